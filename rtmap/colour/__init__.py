@@ -1,0 +1,1 @@
+"""Colour standards, in NumPy."""

@@ -1,0 +1,105 @@
+"""Short formulas that stand in for `pow`, `log` and `exp`. Coefficients run from the constant up."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from .transfer import HLG_SYSTEM_GAMMA, Floats, hlg_to_scene, pq_to_nits
+
+Coefficients = tuple[float, ...]
+
+
+def _nodes(low: float, high: float) -> Floats:
+    return low + (high - low) * (1 - np.cos(np.pi * (np.arange(96) + 0.5) / 96)) / 2
+
+
+def _solve(basis: Floats, target: Floats, weight: Floats) -> Coefficients:
+    """Nearly the smallest largest weighted error, by Lawson's reweighted least squares."""
+    basis, target, emphasis = basis * weight[:, None], target * weight, np.ones_like(target)
+    for _ in range(12):
+        root = np.sqrt(emphasis)
+        solution = np.linalg.lstsq(basis * root[:, None], target * root, rcond=None)[0]
+        emphasis *= np.abs(basis @ solution - target) + 1e-15
+        emphasis /= emphasis.sum()
+    # As float32, so that noise in the last bits cannot change a kernel's cache key.
+    return tuple(solution.astype(np.float32).tolist())
+
+
+def _fit(
+    function: Callable[[Floats], Floats],
+    low: float,
+    high: float,
+    degree: int,
+    weight: Callable[[Floats], Floats] = np.ones_like,
+) -> Coefficients:
+    x = _nodes(low, high)
+    return _solve(np.vander(x, degree + 1, increasing=True), function(x), weight(x))
+
+
+@cache
+def pq() -> Coefficients:
+    """k, a and b, such that the PQ signal e stands for k·e²·((e + a) / (b − e))⁴ cd/m²."""
+    e = _nodes(0, 1)
+    ratio = np.sqrt(np.sqrt(pq_to_nits(e)) / e)
+    # Relative error, relaxed in the deep shadows, where no output code can show it.
+    weight = np.minimum(e / 0.15, 1) ** 2 / (ratio * (2 - e))
+    constant, slope, pole = _solve(np.column_stack([e**0, e, ratio * e]), ratio, weight)
+    return (slope / pole) ** 4, constant / slope, 1 / pole
+
+
+HLG_LARGEST = 1.1
+"""HLG signals run a little past 1, into the codes above nominal white."""
+
+
+@cache
+def hlg() -> Coefficients:
+    """P, such that scene light is (e + t²·P(t))² / 3 for the HLG signal e, t = max(e − ½, 0)."""
+
+    def root(t: Floats) -> Floats:
+        return np.sqrt(3 * hlg_to_scene(t + 0.5))
+
+    return _fit(
+        lambda t: (root(t) - t - 0.5) / t**2, 0.0, HLG_LARGEST - 0.5, 2, lambda t: t**2 / root(t)
+    )
+
+
+@cache
+def hlg_gain() -> Coefficients:
+    """P, such that HLG's system gain at scene luminance Y is r·P(r), with r = Y^⅛."""
+    exponent = 8 * (HLG_SYSTEM_GAMMA - 1) - 1
+    return _fit(lambda r: r**exponent, 0.3, 1.07, 2, lambda r: r**0.5)
+
+
+@cache
+def encoding(gamma: float, black: float, degree: int) -> Coefficients:
+    """P, such that P((y + black)^¼) is the signal for the light y in 0..1; exact at both ends.
+
+    The signal is the inverse of BT.1886 for a display whose black is `black` of its white.
+    """
+    low, high = black**0.25, (1 + black) ** 0.25
+    start, span = low ** (4 / gamma), high ** (4 / gamma) - low ** (4 / gamma)
+
+    def ends(q: Floats) -> Floats:
+        return (q - low) * (high - q)
+
+    def bulge(q: Floats) -> Floats:
+        return ((q ** (4 / gamma) - start) / span - (q - low) / (high - low)) / ends(q)
+
+    polynomial = np.convolve(
+        _fit(bulge, low, high, degree - 2, ends), [-low * high, low + high, -1]
+    )
+    polynomial[:2] += np.array([-low, 1]) / (high - low)
+    return tuple(polynomial.tolist())
+
+
+@cache
+def log2() -> Coefficients:
+    """P, such that log2(1 + t) is t·P(t) for 1 + t in √½..√2."""
+    return _fit(lambda t: np.log2(1 + t) / t, 0.5**0.5 - 1, 2**0.5 - 1, 4, np.abs)
+
+
+@cache
+def exp2() -> Coefficients:
+    """P, such that 2^t is 1 + t·P(t) for t in 0..1."""
+    return _fit(lambda t: (2**t - 1) / t, 0.0, 1.0, 3, lambda t: t / 2**t)

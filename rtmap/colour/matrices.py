@@ -1,0 +1,58 @@
+"""Matrices between sets of primaries, and between R'G'B' and Y'CbCr."""
+
+import numpy as np
+
+from .transfer import Floats
+
+Chromaticities = tuple[float, ...]
+"""CIE 1931 x and y of red, green, blue and white: eight numbers."""
+
+_D65 = (0.3127, 0.3290)
+PRIMARIES: dict[str, Chromaticities] = {
+    "bt709": (0.640, 0.330, 0.300, 0.600, 0.150, 0.060, *_D65),
+    "bt2020": (0.708, 0.292, 0.170, 0.797, 0.131, 0.046, *_D65),
+    "p3": (0.680, 0.320, 0.265, 0.690, 0.150, 0.060, *_D65),
+    "dci-p3": (0.680, 0.320, 0.265, 0.690, 0.150, 0.060, 0.314, 0.351),
+}
+
+LUMA_WEIGHTS = {
+    "bt709": (0.2126, 0.7152, 0.0722),
+    "bt2020": (0.2627, 0.6780, 0.0593),
+    "bt601": (0.299, 0.587, 0.114),
+}
+
+_BRADFORD = np.array(
+    [[0.8951, 0.2664, -0.1614], [-0.7502, 1.7135, 0.0367], [0.0389, -0.0685, 1.0296]]
+)
+
+
+def rgb_to_xyz(chromaticities: Chromaticities) -> Floats:
+    """The normalised primary matrix of SMPTE RP 177: white has Y = 1."""
+    xy = np.reshape(chromaticities, (4, 2))
+    xyz = np.column_stack([xy, 1 - xy.sum(axis=1)]).T
+    return xyz[:, :3] * np.linalg.solve(xyz[:, :3], xyz[:, 3] / xyz[1, 3])
+
+
+def convert_primaries(source: Chromaticities, target: Chromaticities) -> Floats:
+    """Linear RGB to linear RGB. White stays white, by the Bradford transform."""
+    if source == target:
+        return np.eye(3)
+    source_cones, target_cones = _BRADFORD @ rgb_to_xyz(source), _BRADFORD @ rgb_to_xyz(target)
+    adapt = np.diag(target_cones.sum(axis=1) / source_cones.sum(axis=1))
+    return np.linalg.inv(target_cones) @ adapt @ source_cones
+
+
+def rgb_to_ycbcr(weights: tuple[float, ...]) -> Floats:
+    """R'G'B' in 0..1 to Y' in 0..1 and Cb, Cr in ±0.5 (ITU-T H.273, non-constant luminance)."""
+    luma = np.array(weights)
+    red, _, blue = np.eye(3)
+    return np.array([luma, (blue - luma) / (2 - 2 * luma[2]), (red - luma) / (2 - 2 * luma[0])])
+
+
+def quantisation(depth: int, full_range: bool, rgb: bool) -> tuple[Floats, Floats]:
+    """Scale and offset of three components: code = scale·value + offset (ITU-T H.273)."""
+    step = 2.0 ** (depth - 8)
+    luma = (2.0**depth - 1, 0.0) if full_range else (219 * step, 16 * step)
+    chroma = luma if rgb else (luma[0] if full_range else 224 * step, 128 * step)
+    scale, offset = np.array([luma, chroma, chroma]).T
+    return scale, offset

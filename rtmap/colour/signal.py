@@ -1,0 +1,126 @@
+"""What a picture's numbers mean, worked out from its tags and the user's overrides."""
+
+from typing import NamedTuple
+
+from ..errors import RtmapError, UsageError
+from .matrices import LUMA_WEIGHTS, PRIMARIES, rgb_to_xyz
+
+TRANSFERS = ("pq", "hlg", "sdr", "linear")
+RANGES = ("limited", "full")
+
+# Code points of ITU-T H.273.
+UNSPECIFIED = 2
+TRANSFER_CODES = {16: "pq", 18: "hlg", 8: "linear"} | dict.fromkeys(
+    (1, 4, 5, 6, 7, 11, 12, 13, 14, 15), "sdr"
+)
+# The standard-definition primaries count as BT.709, which is how players show them.
+PRIMARIES_CODES = {9: "bt2020", 11: "dci-p3", 12: "p3"} | dict.fromkeys((1, 4, 5, 6, 7), "bt709")
+MATRIX_CODES = {1: "bt709", 7: "bt709", 9: "bt2020", 12: "derived"} | dict.fromkeys(
+    (4, 5, 6), "bt601"
+)
+_UNSUPPORTED_MATRICES = {
+    8: "YCgCo",
+    10: "BT.2020 constant luminance",
+    11: "SMPTE ST 2085",
+    13: "constant luminance",
+    14: "ICtCp",
+    15: "IPT-C2",
+}
+RANGE_CODES = {1: "limited", 2: "full"}
+"""FFmpeg's code points."""
+
+
+class Tags(NamedTuple):
+    """Colour tags as a file gives them."""
+
+    transfer: int = UNSPECIFIED
+    primaries: int = UNSPECIFIED
+    matrix: int = UNSPECIFIED
+    range: int = 0
+
+
+class Overrides(NamedTuple):
+    """What the user says in place of the tags."""
+
+    transfer: str | None = None
+    primaries: str | None = None
+    range: str | None = None
+
+    def check(self) -> "Overrides":
+        for name, value, choices in zip(
+            self._fields, self, (TRANSFERS, tuple(PRIMARIES), RANGES), strict=True
+        ):
+            if value is not None and value not in choices:
+                raise UsageError(f"input {name} must be one of {', '.join(choices)}, not {value!r}")
+        return self
+
+
+class Signal(NamedTuple):
+    """How code values turn into light."""
+
+    transfer: str
+    primaries: str
+    matrix: str
+    """A key of LUMA_WEIGHTS, "derived" (from the primaries), or "rgb"."""
+    range: str
+
+    @property
+    def graded(self) -> bool:
+        """Whether the values are absolute light levels that someone chose."""
+        return self.transfer in ("pq", "hlg")
+
+    @property
+    def luminance_weights(self) -> tuple[float, ...]:
+        return tuple(rgb_to_xyz(PRIMARIES[self.primaries])[1].tolist())
+
+    @property
+    def luma_weights(self) -> tuple[float, ...]:
+        return LUMA_WEIGHTS.get(self.matrix) or self.luminance_weights
+
+
+def interpret(
+    tags: Tags,
+    overrides: Overrides,
+    *,
+    rgb: bool,
+    floating: bool,
+    height: int,
+    mastered: bool = False,
+) -> tuple[Signal, tuple[str, ...]]:
+    """The signal, and a note for each thing that had to be assumed.
+
+    `mastered` says that the picture carries HDR mastering or light-level data.
+    """
+    notes = []
+    transfer = overrides.transfer or TRANSFER_CODES.get(tags.transfer)
+    if transfer is None and floating:
+        transfer = "linear"
+    elif transfer is None and mastered:
+        transfer = "pq"
+        notes.append("no transfer tag: assuming PQ, because there is HDR mastering data")
+    elif transfer is None:
+        transfer = "sdr"
+        notes.append(
+            "no transfer tag: assuming SDR (if it is HDR, give --input-transfer pq or hlg)"
+        )
+    graded = transfer in ("pq", "hlg")
+
+    primaries = overrides.primaries or PRIMARIES_CODES.get(tags.primaries)
+    if primaries is None:
+        primaries = "bt2020" if graded or tags.matrix == 9 else "bt709"
+        if graded:
+            notes.append("no primaries tag: assuming BT.2020")
+
+    matrix = "rgb" if rgb else MATRIX_CODES.get(tags.matrix)
+    if matrix is None:
+        if tags.matrix in _UNSUPPORTED_MATRICES:
+            raise RtmapError(f"the {_UNSUPPORTED_MATRICES[tags.matrix]} matrix is not supported")
+        if primaries == "bt2020" or (graded and primaries != "bt709"):
+            matrix = "bt2020"
+        else:
+            matrix = "bt709" if graded or height > 576 else "bt601"
+        if graded:
+            notes.append(f"no matrix tag: assuming BT.{matrix[2:]}")
+
+    levels = overrides.range or RANGE_CODES.get(tags.range) or ("full" if rgb else "limited")
+    return Signal(transfer, primaries, matrix, levels), tuple(notes)

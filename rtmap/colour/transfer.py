@@ -1,0 +1,44 @@
+"""Transfer functions, exactly as the standards give them."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+
+WHITE_NITS = 203.0
+"""Diffuse white of HDR video (ITU-R BT.2408). Linear video light is in units of this."""
+
+PQ_PEAK_NITS = 10000.0
+HLG_PEAK_NITS = 1000.0
+"""The nominal display for which HLG is rendered."""
+HLG_SYSTEM_GAMMA = 1.2
+SDR_GAMMA = 2.4
+"""ITU-R BT.1886, on a display with a true black."""
+
+_M1 = 2610 / 16384
+_M2 = 2523 / 4096 * 128
+_C1 = 3424 / 4096
+_C2 = 2413 / 4096 * 32
+_C3 = 2392 / 4096 * 32
+
+_A = 0.17883277
+_B = 1 - 4 * _A
+_C = 0.5 - _A * np.log(4 * _A)
+
+
+def pq_to_nits(signal: ArrayLike) -> Floats:
+    """The EOTF of SMPTE ST 2084: a signal in 0..1 to 0..10,000 cd/m²."""
+    p = np.asarray(signal, np.float64) ** (1 / _M2)
+    return PQ_PEAK_NITS * (np.maximum(p - _C1, 0) / (_C2 - _C3 * p)) ** (1 / _M1)
+
+
+def nits_to_pq(nits: ArrayLike) -> Floats:
+    """The inverse EOTF of SMPTE ST 2084: 0..10,000 cd/m² to a signal in 0..1."""
+    y = (np.asarray(nits, np.float64) / PQ_PEAK_NITS) ** _M1
+    return ((_C1 + _C2 * y) / (1 + _C3 * y)) ** _M2
+
+
+def hlg_to_scene(signal: ArrayLike) -> Floats:
+    """The inverse OETF of ITU-R BT.2100 HLG: a signal in 0..1 to scene light in 0..1."""
+    e = np.asarray(signal, np.float64)
+    return np.where(e <= 0.5, e * e / 3, (np.exp((e - _C) / _A) + _B) / 12)
