@@ -1,0 +1,106 @@
+"""What happens to every operator's result: the anchor, exposure, the shoulder, the way to white."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .maths import TINY, Colour, Values, clamp, largest, power
+
+KNEE = 0.45
+"""Display light above which highlights bend towards white. Tones below it ignore the shoulder."""
+WHITENING = 0.35
+"""The share of its saturation that a colour has lost when it reaches the top of the range.
+With none, lamps and the sun look like flat paint."""
+
+
+class Pixel(NamedTuple):
+    """What an operator's per-pixel function is given."""
+
+    rgb: Colour
+    value: Values
+    """max(R, G, B), above zero."""
+    maps: Sequence[Values]
+    """The plan's maps, interpolated here."""
+    across: Values
+    """Position in the picture's active area, 0..1."""
+    down: Values
+    table: Callable[[Values], Values]
+    """Looks up the plan's table."""
+
+
+class Shade(NamedTuple):
+    """What an operator's per-pixel function gives."""
+
+    tone: Values
+    """Display light of the largest channel; 1 is white."""
+    colour: Colour | None = None
+    """The ratios between the channels, at any scale. None keeps the pixel's own."""
+
+
+Shader = Callable[[Pixel, Any], Shade]
+"""An operator's per-pixel function. Its second argument is the plan's numbers."""
+
+
+class Stages(NamedTuple):
+    """The parts of the finish that a kernel is compiled with."""
+
+    plain: bool = False
+    """Only the gain, then clipping: no shoulder, whitening, debanding or dither."""
+    anchor: bool = False
+    """Apply adaptation and exposure, for an operator that does not do so itself."""
+    ceiling: bool = False
+
+
+class Finish(NamedTuple):
+    """The look's numbers for one frame."""
+
+    gain: Values
+    """A plain factor, above KNEE. The shoulder bends the tones above the knee to end at white."""
+    anchor: Values = 1.0
+    """Semi-saturation of the fixed curve that partial adaptation blends with."""
+    adaptation: Values = 1.0
+    exposure: Values = 1.0
+    """A factor on the shadows that leaves white at white."""
+    ceiling: Values = 1.0
+    """The most that a pixel may be multiplied by, which keeps noise in the dark."""
+
+
+def expose(tone: Values, factor: Values) -> Values:
+    return tone * factor / (tone * (factor - 1) + 1)
+
+
+def shoulder(tone: Values, gain: Values) -> tuple[Values, Values]:
+    """The gain, on a tone in 0..1. The result stays in 0..1; also how much of it is to be white."""
+    tone, reach = tone * gain, gain - KNEE
+    above = np.maximum(tone - KNEE, 0)
+    square = above * above
+    # The odd constant keeps a gain of exactly 1 from dividing by zero.
+    slack = reach * (1 - KNEE) / (gain - 1 + 3e-11)
+    return tone - square / (above + slack), square * (WHITENING / (reach * reach))
+
+
+def paint(shade: Shade, pixel: Pixel, tone: Values) -> Colour:
+    """The shade's colour, with its largest channel at `tone`."""
+    colour, value = pixel.rgb, pixel.value
+    if shade.colour is not None:
+        colour, value = shade.colour, np.maximum(largest(shade.colour), TINY)
+    gain = tone / value
+    return [channel * gain for channel in colour]
+
+
+def finish(shade: Shade, pixel: Pixel, look: Finish, stages: Stages, black: Values) -> Colour:
+    """Display light in 0..1, plus `black`."""
+    tone = shade.tone
+    if stages.plain:
+        return [clamp(channel, 0, 1) + black for channel in paint(shade, pixel, tone * look.gain)]
+    if stages.anchor:
+        fixed = pixel.value / (pixel.value + look.anchor)
+        blend = np.minimum(fixed * power(tone / fixed, look.adaptation), 1)
+        tone = expose(blend, look.exposure)
+    tone, white = shoulder(tone, look.gain)
+    if stages.ceiling:
+        tone = np.minimum(tone, pixel.value * look.ceiling)
+        white = white * tone
+    grey = white + black
+    return [channel + grey for channel in paint(shade, pixel, tone - white)]

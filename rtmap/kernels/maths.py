@@ -1,0 +1,56 @@
+"""Helpers for per-pixel code, which takes NumPy arrays and `Lanes` alike."""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Values: TypeAlias = Any
+"""A number, an array of them on the host, or `Lanes` in a kernel."""
+
+Colour: TypeAlias = Sequence[Values]
+"""Three components."""
+
+TINY = 1e-14
+"""Stands in for zero under a division or a logarithm. Its square still fits a float32."""
+
+
+def polynomial(x: Values, coefficients: Sequence[Values]) -> Values:
+    """Horner's rule; coefficients run from the constant up."""
+    result = coefficients[-1]
+    for coefficient in reversed(coefficients[:-1]):
+        result = result * x + coefficient
+    return result
+
+
+def clamp(x: Values, low: Values, high: Values) -> Values:
+    return np.minimum(np.maximum(x, low), high)
+
+
+def largest(colour: Colour) -> Values:
+    return np.maximum(np.maximum(colour[0], colour[1]), colour[2])
+
+
+def smallest(colour: Colour) -> Values:
+    return np.minimum(np.minimum(colour[0], colour[1]), colour[2])
+
+
+def dot(weights: Sequence[Values], colour: Colour) -> Values:
+    return colour[0] * weights[0] + colour[1] * weights[1] + colour[2] * weights[2]
+
+
+def mix(start: Values, end: Values, amount: Values) -> Values:
+    return start + (end - start) * amount
+
+
+def power(x: Values, exponent: Values) -> Values:
+    """x to a power, with x raised to TINY first."""
+    return np.exp2(np.log2(np.maximum(x, TINY)) * exponent)
+
+
+def scatter(x: Values, y: Values) -> Values:
+    """A fixed pattern in ±0.5 over integer positions, evenly spread in any small window.
+
+    This is Roberts's R2 sequence, in 32-bit integers that wrap.
+    """
+    return (x * -1052792407 + y * -1847521881).astype(np.float32) * 2.0**-32

@@ -1,0 +1,81 @@
+"""From display light to an encoder's code values."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..colour import fits, matrices
+from .maths import Colour, Values, dot
+
+_LUMA = matrices.LUMA_WEIGHTS["bt709"]
+DITHER_CODES = 0.96
+"""Just under one code from end to end, so that black, white and neutral chroma stay exact."""
+
+
+class Display(NamedTuple):
+    """The display that light is coded for."""
+
+    gamma: float
+    black: float = 0.0
+    """Its black, as a share of its white (BT.1886). Above zero, it deepens the shadows."""
+
+
+class Encoding(NamedTuple):
+    """The numbers that turn light into one output's codes."""
+
+    black: Values
+    """To be added to the light first."""
+    curve: tuple[Values, ...]
+    """A polynomial in the light's fourth root, without its constant and with a leading 1 left out."""
+    scale: Values
+    zero: Values
+    """code = scale·curve + zero. This holds the half that makes truncation round."""
+    chroma_scale: tuple[Values, ...]
+    chroma_zero: Values
+
+
+@cache
+def encoding(display: Display, depth: int, rgb: bool) -> Encoding:
+    """RGB is full range; Y'CbCr is limited-range BT.709."""
+    scale, zero = (values.tolist() for values in matrices.quantisation(depth, rgb, rgb))
+    # Within a quarter of an 8-bit code, or a tenth for deeper outputs.
+    degree = 4 if display.gamma == 1 else (3 if depth == 8 else 5) + (not display.black)
+    constant, *middle, leading = fits.encoding(display.gamma, display.black, degree)
+    return Encoding(
+        display.black,
+        tuple(coefficient / leading for coefficient in middle),
+        leading * scale[0],
+        constant * scale[0] + zero[0] + 0.5,
+        tuple(leading * scale[1] / (2 - 2 * weight) for weight in (_LUMA[2], _LUMA[0])),
+        zero[1] + 0.5,
+    )
+
+
+def _curve(light: Values, numbers: Encoding) -> Values:
+    result = root = np.sqrt(np.sqrt(light))
+    for coefficient in reversed(numbers.curve):
+        result = (result + coefficient) * root
+    return result
+
+
+def to_signal(light: Colour, numbers: Encoding) -> Colour:
+    return [_curve(channel, numbers) for channel in light]
+
+
+def luma(signal: Colour, numbers: Encoding) -> Values:
+    """Already multiplied by the scale."""
+    return dot([numbers.scale * weight for weight in _LUMA], signal)
+
+
+def chroma(
+    signals: Sequence[Values], lumas: Sequence[Values], channel: int, numbers: Encoding
+) -> Values:
+    """Cb (channel 0) from B', or Cr (1) from R', in codes, for the pixels that share it."""
+    scale = numbers.chroma_scale[channel] * (1 / len(signals))
+    return sum(signals[1:], signals[0]) * scale - sum(lumas[1:], lumas[0]) * (scale / numbers.scale)
+
+
+def quantise(codes: Values, zero: Values, noise: Values) -> Values:
+    return (codes + (noise + zero)).astype(np.int32)

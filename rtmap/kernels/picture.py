@@ -1,0 +1,190 @@
+"""Pictures as planes of raw memory, and where each sample lies in them.
+
+Kernels work on *sites*: two pixels side by side. In the common video formats, all that a plane
+holds for a site is one machine word, so a run of sites is one vector load, and luma lines up with
+the chroma that it shares.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Bytes = NDArray[np.uint8]
+ALIGNMENT = 64
+
+
+class Component(NamedTuple):
+    plane: int
+    offset: int
+    """In samples, from the start of the row."""
+    step: int
+    """Samples from one value of this component to its next."""
+    half_width: bool = False
+    half_height: bool = False
+
+
+class Words(NamedTuple):
+    """How a plane's site is read: as `count` words of `size` bytes."""
+
+    size: int
+    count: int
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where the samples of Y', Cb, Cr (or R, G, B) lie. Kernels are compiled for one layout."""
+
+    sample_bytes: int
+    """1 or 2 for little-endian integers, 4 for floats."""
+    components: tuple[Component, Component, Component]
+    rgb: bool = False
+
+    @property
+    def floating(self) -> bool:
+        return self.sample_bytes == 4
+
+    @cached_property
+    def planes(self) -> tuple[Component, ...]:
+        """One component of each plane, which gives the plane's shape."""
+        first = {component.plane: component for component in reversed(self.components)}
+        return tuple(first[plane] for plane in sorted(first))
+
+    @cached_property
+    def words(self) -> tuple[Words, ...]:
+        found = []
+        for plane in self.planes:
+            site = self.sample_bytes * plane.step * (1 if plane.half_width else 2)
+            size = min(site & -site, 4)
+            found.append(Words(size, site // size))
+        return tuple(found)
+
+    def locate(self, component: Component, odd: int) -> tuple[int, int]:
+        """The word of a site that holds a pixel's sample, and the bit at which it starts."""
+        sample = component.offset + (0 if component.half_width else odd * component.step)
+        word, byte = divmod(sample * self.sample_bytes, self.words[component.plane].size)
+        return word, 8 * byte
+
+    def shapes(self, width: int, height: int) -> list[tuple[int, int]]:
+        """Rows, and bytes in use in a row, of each plane."""
+        return [
+            (
+                (height + 1) // 2 if plane.half_height else height,
+                ((width + 1) // 2 if plane.half_width else width) * plane.step * self.sample_bytes,
+            )
+            for plane in self.planes
+        ]
+
+    def run_bytes(self, width: int, lanes: int) -> list[int]:
+        """The bytes that a kernel touches in a row of each plane: whole runs of sites."""
+        return [runs(width, lanes) * lanes * words.size * words.count for words in self.words]
+
+
+def runs(width: int, lanes: int) -> int:
+    """Runs of `lanes` sites in a row of pixels."""
+    return -(-width // (2 * lanes))
+
+
+class Plane(NamedTuple):
+    data: Bytes
+    """Flat, from the first byte of the top row."""
+    stride: int
+    """Bytes from row to row."""
+
+    def rows(self, shape: tuple[int, int]) -> Bytes:
+        return np.ndarray(shape, np.uint8, self.data, strides=(self.stride, 1))
+
+
+class Picture(NamedTuple):
+    width: int
+    height: int
+    layout: Layout
+    planes: tuple[Plane, ...]
+    depth: int = 8
+    """Significant bits of an integer sample."""
+    shift: int = 0
+    """Unused bits below them, as in P010."""
+    interlaced: bool = False
+
+    def copy_to(self, other: "Picture") -> None:
+        shapes = self.layout.shapes(self.width, self.height)
+        for source, target, shape in zip(self.planes, other.planes, shapes, strict=True):
+            target.rows(shape)[...] = source.rows(shape)
+
+
+def aligned(size: int) -> Bytes:
+    """Bytes that start on a boundary fit for any vector."""
+    raw = np.empty(size + ALIGNMENT, np.uint8)
+    start = -raw.ctypes.data % ALIGNMENT
+    return raw[start : start + size]
+
+
+def padded_size(picture: Picture, lanes: int) -> int:
+    """The bytes that `padded` needs."""
+    return sum(rows * stride for rows, stride in _padded_shapes(picture, lanes))
+
+
+def _padded_shapes(picture: Picture, lanes: int) -> list[tuple[int, int]]:
+    shapes = picture.layout.shapes(picture.width, picture.height)
+    touched = picture.layout.run_bytes(picture.width, lanes)
+    return [
+        (rows, size + -size % ALIGNMENT) for (rows, _), size in zip(shapes, touched, strict=True)
+    ]
+
+
+def padded(picture: Picture, lanes: int, memory: Bytes) -> Picture:
+    """An unfilled picture like this one, whose rows are aligned and hold whole runs.
+
+    Its planes follow each other in `memory`.
+    """
+    planes, start = [], 0
+    for rows, stride in _padded_shapes(picture, lanes):
+        planes.append(Plane(memory[start : start + rows * stride], stride))
+        start += rows * stride
+    return picture._replace(planes=tuple(planes))
+
+
+def staged(picture: Picture, lanes: int, memory: Bytes) -> Picture:
+    """A padded copy. An odd width's last site is completed by repeating its pixel."""
+    copy = padded(picture, lanes, memory)
+    picture.copy_to(copy)
+    layout = picture.layout
+    shapes = layout.shapes(picture.width, picture.height)
+    for plane, component, (rows, used) in zip(copy.planes, layout.planes, shapes, strict=True):
+        if picture.width % 2 and not component.half_width:
+            pixel = component.step * layout.sample_bytes
+            wider = plane.rows((rows, used + pixel))
+            wider[:, used:] = wider[:, used - pixel : used]
+    return copy
+
+
+def readable(picture: Picture, lanes: int) -> bool:
+    """Whether whole runs can be read in place, without leaving the planes' memory."""
+    layout = picture.layout
+    return picture.width % 2 == 0 and all(
+        plane.stride % words.size == 0
+        and plane.data.ctypes.data % words.size == 0
+        and (rows - 1) * plane.stride + touched <= plane.data.size
+        for plane, words, (rows, _), touched in zip(
+            picture.planes,
+            layout.words,
+            layout.shapes(picture.width, picture.height),
+            layout.run_bytes(picture.width, lanes),
+            strict=True,
+        )
+    )
+
+
+def writable(picture: Picture, lanes: int) -> bool:
+    """Whether whole runs can be stored in place. A misaligned vector store is fatal."""
+    layout = picture.layout
+    return all(
+        plane.stride >= touched
+        and plane.stride % (lanes * words.size) == 0
+        and plane.data.ctypes.data % (lanes * words.size) == 0
+        for plane, words, touched in zip(
+            picture.planes, layout.words, layout.run_bytes(picture.width, lanes), strict=True
+        )
+    )

@@ -1,0 +1,95 @@
+"""Which pixels stand for a picture in its thumbnail, and how they are read."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import picture as pictures
+from . import unpack
+from .maths import Colour, Values, scatter
+from .picture import Layout, Picture
+
+Thumbnail = NDArray[np.float32]
+"""4 × rows × columns: linear R, G and B, and log2 of the largest of them."""
+
+
+class Source(NamedTuple):
+    """What a kernel must know of its input when it is compiled."""
+
+    layout: Layout
+    transfer: str
+    paper: bool
+
+
+class Lattice(NamedTuple):
+    """One sample in each cell of a grid over the picture.
+
+    The samples sit at fixed but uneven places in their cells, so that a regular pattern in the
+    picture cannot beat against them.
+    """
+
+    rows: Values
+    columns: Values
+    cell_height: Values
+    cell_width: Values
+    last_row: Values
+    last_column: Values
+
+    @classmethod
+    def over(cls, picture: Picture, samples: int | None) -> "Lattice":
+        """About this many samples, with even sides; None for every pixel."""
+        rows, columns = picture.height, picture.width
+        if samples is not None:
+            step = max((rows * columns / samples) ** 0.5, 1)
+            rows, columns = (2 * max(round(side / step / 2), 1) for side in (rows, columns))
+        cell = (picture.height / rows, picture.width / columns)
+        return cls(rows, columns, *cell, picture.height - 1, picture.width - 1)
+
+
+def sample(
+    source: Source,
+    planes: Sequence[tuple[Callable[[Values], Values], Values]],
+    lattice: Lattice,
+    numbers: unpack.Decoding,
+    row: Values,
+    column: Values,
+) -> Colour:
+    """The thumbnail's four values. Each plane is a function that reads words, and a stride."""
+
+    def position(cell: Values, offset: Values, size: Values, last: Values) -> Values:
+        place = (cell.astype(np.float32) + (offset * 0.9 + 0.5)) * size
+        return np.minimum(place.astype(np.int32), last)
+
+    # All samples of a row come from one row of the picture, which spares the cache.
+    y = position(row, scatter(row, 0), lattice.cell_height, lattice.last_row)
+    x = position(column, scatter(column, row), lattice.cell_width, lattice.last_column)
+    layout, site, odd = source.layout, x >> 1, x & 1
+    codes = []
+    for component in layout.components:
+        take, stride = planes[component.plane]
+        (word, bit), (odd_word, odd_bit) = (layout.locate(component, k) for k in (0, 1))
+        index = site * layout.words[component.plane].count + odd * (odd_word - word) + word
+        words = take(index + (y >> int(component.half_height)) * stride)
+        # One infinite pixel must not move the statistics.
+        codes.append(unpack.sample(layout, words, odd * (odd_bit - bit) + bit, False))
+    rgb, value = unpack.to_light(codes, numbers, layout.rgb, source.transfer, source.paper)
+    return (*rgb, np.log2(value))
+
+
+def thumbnail_on_host(
+    picture: Picture, source: Source, lattice: Lattice, numbers: unpack.Decoding
+) -> Thumbnail:
+    """The thumbnail that the measuring kernel gives, without Taichi."""
+    picture = pictures.staged(picture, 1, pictures.aligned(pictures.padded_size(picture, 1)))
+
+    def reader(words: NDArray[np.integer]) -> Callable[[Values], Values]:
+        return lambda index: words[index].astype(np.int32)
+
+    planes = [
+        (reader(plane.data.view(f"<u{words.size}")), plane.stride // words.size)
+        for plane, words in zip(picture.planes, picture.layout.words, strict=True)
+    ]
+    row, column = np.indices((lattice.rows, lattice.columns), np.int32)
+    return np.array(sample(source, planes, lattice, numbers, row, column), np.float32)

@@ -1,0 +1,142 @@
+"""From a decoder's code values to linear BT.709 light."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..colour import fits, matrices
+from ..colour.signal import Signal
+from ..colour.transfer import HLG_PEAK_NITS, SDR_GAMMA, WHITE_NITS
+from .maths import TINY, Colour, Values, clamp, dot, largest, polynomial, power, smallest
+from .picture import Layout
+
+LARGEST_FLOAT = 1e15
+"""Float samples beyond this count as this, so that their squares stay finite."""
+_LARGEST_BITS = int(np.float32(LARGEST_FLOAT).view(np.int32))
+_INFINITY_BITS = 0x7F800000
+
+GAMUT_KNEE = 0.02
+"""Wide-gamut colours are compressed where their smallest channel is under this share of their
+largest. Less would leave flat patches outside BT.709; more would pale colours inside it."""
+_NO_KNEE = 1e-6
+
+Matrix = tuple[tuple[Values, ...], ...]
+
+
+class Decoding(NamedTuple):
+    """The numbers that turn one source's codes into light."""
+
+    to_signal: Matrix
+    """Codes to R'G'B', before `offset`."""
+    offset: tuple[Values, ...]
+    luminance: tuple[Values, ...]
+    """Of the source's own primaries, for HLG's system gamma."""
+    to_bt709: Matrix
+    knee: Values
+
+    def scaled(self, factor: float) -> "Decoding":
+        """The same, with the light multiplied by a factor."""
+        rows = tuple((r * factor, g * factor, b * factor) for r, g, b in self.to_bt709)
+        return self._replace(to_bt709=rows)
+
+
+@cache
+def decoding(signal: Signal, depth: int, shift: int) -> Decoding:
+    """`depth` is 32 for float samples."""
+    rgb = signal.matrix == "rgb"
+    to_signal = np.eye(3) if rgb else np.linalg.inv(matrices.rgb_to_ycbcr(signal.luma_weights))
+    offset = np.zeros(3)
+    if depth != 32:
+        scale, zero = matrices.quantisation(depth, signal.range == "full", rgb)
+        offset = -to_signal @ (zero / scale)
+        to_signal = to_signal / (scale * 2**shift)
+    to_bt709 = matrices.convert_primaries(
+        matrices.PRIMARIES[signal.primaries], matrices.PRIMARIES["bt709"]
+    )
+    # The constant factors that `_pq` and `_hlg` leave out.
+    if signal.transfer == "pq":
+        to_bt709 = to_bt709 * fits.pq()[0] / WHITE_NITS
+    elif signal.transfer == "hlg":
+        to_bt709 = to_bt709 * HLG_PEAK_NITS / WHITE_NITS / 3
+    return Decoding(
+        tuple(map(tuple, to_signal.tolist())),
+        tuple(offset.tolist()),
+        signal.luminance_weights,
+        tuple(map(tuple, to_bt709.tolist())),
+        _NO_KNEE if signal.primaries == "bt709" else GAMUT_KNEE,
+    )
+
+
+def integer_sample(layout: Layout, word: Values, bit: Values) -> Values:
+    return (word >> bit) & (1 << 8 * layout.sample_bytes) - 1
+
+
+def sample(layout: Layout, word: Values, bit: Values, keep_infinity: bool) -> Values:
+    """One sample of a word, as a float. NaN becomes zero; infinity, zero or a large number.
+
+    The tests are on the bits, because fast-math compilers assume that floats are finite.
+    """
+    if not layout.floating:
+        return integer_sample(layout, word, bit).astype(np.float32)
+    magnitude = word & 0x7FFFFFFF
+    valid = (magnitude - (_INFINITY_BITS + keep_infinity)) >> 31
+    return ((word - magnitude | np.minimum(magnitude, _LARGEST_BITS)) & valid).view(np.float32)
+
+
+def to_light(
+    codes: Colour, numbers: Decoding, rgb: bool, transfer: str, paper: bool
+) -> tuple[Colour, Values]:
+    """Linear BT.709, with diffuse white at 1 and no channel below zero; and its largest channel."""
+    rows = zip(numbers.to_signal, numbers.offset, strict=True)
+    if rgb:
+        signal = [codes[i] * row[i] + offset for i, (row, offset) in enumerate(rows)]
+    else:
+        # Chroma first: pixels that share it share this work. R' has no Cb, and B' no Cr.
+        (red, r0), (green, g0), (blue, b0) = rows
+        luma, cb, cr = codes
+        chroma = (cr * red[2] + r0, cb * green[1] + (cr * green[2] + g0), cb * blue[1] + b0)
+        signal = [luma * red[0] + difference for difference in chroma]
+    light = _linear(signal, numbers, transfer)
+    light = [dot(row, light) for row in numbers.to_bt709]
+    value = np.maximum(largest(light), TINY)
+    if paper:
+        return [np.maximum(channel, 0) for channel in light], value
+    grey = _grey_to_add(smallest(light), value * numbers.knee)
+    return [channel + grey for channel in light], value + grey
+
+
+def _linear(signal: Colour, numbers: Decoding, transfer: str) -> Colour:
+    if transfer == "pq":
+        return [_pq(clamp(e, 0, 1)) for e in signal]
+    if transfer == "hlg":
+        scene = [_hlg(clamp(e, 0, fits.HLG_LARGEST)) for e in signal]
+        root = np.sqrt(np.sqrt(np.sqrt(dot([w * (1 / 3) for w in numbers.luminance], scene))))
+        gain = root * polynomial(root, fits.hlg_gain())
+        return [channel * gain for channel in scene]
+    if transfer == "sdr":
+        return [power(np.minimum(e, 1), SDR_GAMMA) for e in signal]
+    return signal
+
+
+def _pq(e: Values) -> Values:
+    _, zero, pole = fits.pq()
+    ratio = (e + zero) / (pole - e)
+    root = ratio * ratio * e
+    return root * root
+
+
+def _hlg(e: Values) -> Values:
+    t = np.maximum(e - 0.5, 0)
+    root = t * t * polynomial(t, fits.hlg()) + e
+    return root * root
+
+
+def _grey_to_add(lowest: Values, edge: Values) -> Values:
+    """Gamut mapping. Adding grey moves a colour straight towards white, which keeps its hue.
+
+    A smallest channel m under the edge becomes edge² / (2·edge − m): smooth at the edge, and above
+    zero however far out the colour lies.
+    """
+    beyond = np.maximum(edge - lowest, 0)
+    return beyond * beyond / (edge + beyond)
