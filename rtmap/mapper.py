@@ -1,0 +1,157 @@
+"""The ToneMapper: measure, smooth, plan and apply, one frame after another."""
+
+import logging
+from collections.abc import Mapping
+from typing import Any, overload
+
+import av
+import numpy as np
+from numpy.typing import NDArray
+
+from . import frames, light
+from .colour.signal import Overrides, Signal, Tags, interpret
+from .errors import UsageError
+from .kernels import apply, measure, memory, pack, runtime, unpack
+from .kernels.finish import Finish, Pixel, Shade
+from .kernels.picture import Picture
+from .kernels.sampling import Lattice, Source
+from .look import Choices, Look, style_of
+from .meter import Meter
+from .operators.base import Plan
+from .operators.parameters import check, choice
+
+log = logging.getLogger("rtmap")
+
+
+def _unchanged(pixel: Pixel, _: tuple[()]) -> Shade:
+    return Shade(pixel.value)
+
+
+class ToneMapper:
+    """Maps the frames of one stream from HDR to SDR, smoothing its statistics over time.
+
+    Args:
+        operator: "auto", "flash", "storm", "dawn", "hdrace", "badger", "mstm" or "spiral".
+        backend: "auto", "cpu", "cuda", "vulkan", "metal" or "opengl".
+        params: The named operator's parameters, such as ``{"a": 12}``.
+        paper: Run the published algorithm exactly, on each frame alone.
+        exposure: In stops. White stays white.
+        adaptation: From 0, a fixed curve, to 1, which brings every scene to one brightness.
+            By default 0.4 for PQ and HLG, and 1 for other sources.
+        smoothing: The time constant of the statistics, in seconds; 0 turns smoothing off.
+        pixel_format: Of returned frames: "yuv420p", "yuv420p10le", "rgb24" and others.
+        bit_depth: Of returned arrays: 8 or 16.
+        input_transfer: "pq", "hlg", "sdr" or "linear", in place of the input's tag.
+        input_primaries: "bt709", "bt2020", "p3" or "dci-p3", likewise.
+        input_range: "limited" or "full", likewise.
+
+    Raises:
+        UsageError: An argument is not valid.
+        RtmapError: The named backend is not available.
+    """
+
+    def __init__(
+        self,
+        operator: str = "auto",
+        backend: str = "auto",
+        *,
+        params: Mapping[str, Any] | None = None,
+        paper: bool = False,
+        exposure: float = 0.0,
+        adaptation: float | None = None,
+        smoothing: float | None = None,
+        pixel_format: str = "yuv420p",
+        bit_depth: int = 8,
+        input_transfer: str | None = None,
+        input_primaries: str | None = None,
+        input_range: str | None = None,
+    ) -> None:
+        self._choices = Choices.checked(operator, params, paper, exposure, adaptation, smoothing)
+        self._overrides = Overrides(input_transfer, input_primaries, input_range).check()
+        self._pixel_format = check("pixel_format", choice(*frames.OUTPUT_FORMATS), pixel_format)
+        self._bit_depth = int(check("bit_depth", choice("8", "16"), bit_depth))
+        self._backend = runtime.resolve(backend)
+        self._said: set[str] = set()
+        self._stream: tuple[Signal, Look, Meter] | None = None
+
+    @property
+    def backend(self) -> str:
+        """The backend in use; never "auto"."""
+        return self._backend
+
+    def reset(self) -> None:
+        """Forgets earlier frames, as after a seek."""
+        self._stream = None
+
+    @overload
+    def process(self, frame: av.VideoFrame, time: float | None = None) -> av.VideoFrame: ...
+
+    @overload
+    def process(self, frame: NDArray[Any], time: float | None = None) -> NDArray[Any]: ...
+
+    def process(
+        self, frame: av.VideoFrame | NDArray[Any], time: float | None = None
+    ) -> av.VideoFrame | NDArray[Any]:
+        """Maps one frame. The result is new, and belongs to the caller.
+
+        A frame gives a BT.709 frame with the same size and timestamp. An array of height × width
+        × RGB gives such an array; floats are taken as linear light, and integers as SDR.
+
+        `time`, in seconds, stands in for the frame's own. With neither, frames are 1/30 s apart.
+        """
+        if isinstance(frame, av.VideoFrame):
+            picture = frames.from_frame(frame)
+            signal, notes = frames.signal_of(frame, picture.layout, self._overrides)
+            result = frames.new_frame(frame, self._pixel_format)
+            if time is None and frame.pts is not None and frame.time_base:
+                time = frame.time
+            self._say(*notes)
+            self._map(picture, signal, time, frames.from_frame(result))
+            return result
+        if not isinstance(frame, np.ndarray):
+            raise UsageError(f"expected an av.VideoFrame or an array, not {type(frame).__name__}")
+        picture = frames.from_array(frame)
+        floating = picture.layout.floating
+        signal, _ = interpret(Tags(), self._overrides, rgb=True, floating=floating, height=0)
+        array = frames.new_array(picture.width, picture.height, self._bit_depth)
+        self._map(picture, signal, time, frames.from_array(array))
+        return array
+
+    def _say(self, *notes: str) -> None:
+        for note in notes:
+            if note not in self._said:
+                self._said.add(note)
+                log.info("%s", note)
+
+    def _map(self, picture: Picture, signal: Signal, time: float | None, result: Picture) -> None:
+        if self._stream is None or self._stream[0] != signal:
+            look = Look(self._choices, style_of(signal))
+            self._stream = signal, look, Meter(look, signal)
+        _, look, meter = self._stream
+        source = Source(picture.layout, signal.transfer, self._choices.paper)
+        decoding = unpack.decoding(signal, picture.depth, picture.shift)
+        with runtime.session(self._backend) as device:
+            bound = memory.upload(device, picture)
+            if look.passes_through:
+                self._say("the input is SDR, so it passes through; name an operator to enhance it")
+                plan, area = Plan(_unchanged, ()), light.WHOLE
+                finish = Finish(2**self._choices.exposure_stops)
+            else:
+                lattice = Lattice.over(picture, look.samples)
+                thumbnail = measure.measure(device, bound, source, lattice, decoding)
+                scene, area, _ = meter.read(picture, thumbnail, time)
+                plan = look.operator.plan(scene, look.settings)
+                finish = look.finish(scene, plan)
+                decoding = decoding.scaled(2**-scene.smoothed_log_key)
+            program = apply.Program(source, plan.shader, look.stages)
+            encoding = pack.encoding(look.display(plan), result.depth, result.layout.rgb)
+            job = apply.Job(decoding, plan.numbers, finish, encoding, area, plan.maps, plan.table)
+            apply.apply(device, picture, bound, result, program, job)
+
+
+def tonemap(rgb: NDArray[Any], operator: str = "auto", **options: Any) -> NDArray[Any]:
+    """Maps one picture of linear BT.709 light, height × width × 3, to uint8 RGB.
+
+    Takes the keyword arguments of `ToneMapper`.
+    """
+    return ToneMapper(operator, **options).process(np.asarray(rgb))

@@ -1,0 +1,95 @@
+"""Color Badger (Banić and Lončarić, 2014): each pixel against a smooth local white from sprays."""
+
+import math
+
+import numpy as np
+
+from ..colour.matrices import LUMA_WEIGHTS
+from ..kernels.finish import Pixel, Shade
+from ..kernels.maths import TINY, Colour, Values, dot, largest
+from . import filters, leap, spray_patterns
+from .base import Floats, Operator, Plan, Scene, tone_for
+from .parameters import SWITCH, Parameter, Settings, number, whole
+
+_POOL = 1024
+_NOMINAL_SIDE_PIXELS = 200
+"""Outside --paper, filter sizes are for a picture with this shorter side, and scale with it."""
+
+
+def _channels(rgb: Colour, balance: bool) -> Colour:
+    return rgb if balance else [dot(LUMA_WEIGHTS["bt601"], rgb)]
+
+
+def _ratios(pixel: Pixel, exponent: Values) -> tuple[Colour, Colour]:
+    """(I / C)^p2 before its limit, and what it was taken of. The maps are log2 of C^p1."""
+    inputs = [np.maximum(x, TINY) for x in _channels(pixel.rgb, len(pixel.maps) == 3)]
+    levels = [np.log2(x) - white for x, white in zip(inputs, pixel.maps, strict=True)]
+    return [np.exp2(np.minimum(level * exponent, 40)) for level in levels], inputs
+
+
+def _shade_published(pixel: Pixel, numbers: tuple[Values]) -> Shade:
+    ratios, inputs = _ratios(pixel, numbers[0])
+    gains = [np.minimum(ratio, 1) / x for ratio, x in zip(ratios, inputs, strict=True)]
+    colour = [channel * gains[i % len(gains)] for i, channel in enumerate(pixel.rgb)]
+    return Shade(largest(colour), colour)
+
+
+def _shade(pixel: Pixel, numbers: tuple[Values]) -> Shade:
+    ratios, inputs = _ratios(pixel, numbers[0])
+    # A shoulder, where the paper clips at the local white.
+    shown = [ratio / (ratio + 1) for ratio in ratios]
+    if len(shown) == 3:
+        balanced = [x * np.exp2(-1 * white) for x, white in zip(inputs, pixel.maps, strict=True)]
+        return Shade(largest(shown), balanced)
+    return Shade(tone_for(shown[0], inputs[0], pixel.value))
+
+
+def _white(scene: Scene, channel: Floats, settings: Settings) -> Floats:
+    from ..kernels.sprays import spray_maxima
+
+    levels, p1 = np.log2(np.maximum(channel, TINY)), settings["p1"]
+    levels = levels if scene.paper else scene.robust(levels)
+    top = levels.max()
+    image = np.exp2((levels - top) / np.float32(p1))
+    if scene.paper:
+        image *= channel > 0
+    reach = spray_patterns.reach(scene, math.hypot(scene.height, scene.width), image)
+    maxima = spray_maxima(image, spray_patterns.random(_POOL, settings["n"], reach))
+    scale = 1 if scene.paper else min(scene.height, scene.width) / _NOMINAL_SIDE_PIXELS
+    both = scene.shrink(np.stack([image, image / np.maximum(maxima, TINY)]))
+    for _ in range(settings["r1"]):
+        both = filters.box(both, scene.window(settings["k1"] * scale, both))
+    # Where all is black, any white will do; the picture's own disturbs its neighbours least.
+    white = np.where(both[1] > 1e-6, both[0] / np.maximum(both[1], 1e-6), np.float32(1))
+    for _ in range(settings["r2"]):
+        white = filters.box(white, scene.window(settings["k2"] * scale, white))
+    result: Floats = np.log2(np.maximum(white, TINY)) * np.float32(p1) + top
+    return result
+
+
+def _plan(scene: Scene, settings: Settings) -> Plan:
+    channels = _channels(list(scene.rgb), settings["balance"])
+    whites = np.stack([_white(scene, channel, settings) for channel in channels])
+    maps = scene.history.follow_map("white", whites, 0.2)
+    shader = _shade_published if scene.paper else _shade
+    return Plan(shader, (settings["p2"] / settings["p1"],), maps)
+
+
+OPERATOR = Operator(
+    "badger",
+    "a smooth local white from sprays; can also balance white locally",
+    (
+        Parameter("p1", number(1, 100), "20", "the root taken before the sprays, against halos"),
+        Parameter(
+            "p2", number(0.1, 100), "18", "the power taken after; more is more contrast", "12"
+        ),
+        Parameter("n", whole(1, 1000), "32", "points in the spray"),
+        Parameter("k1", whole(1, 501), "25", "side of the first box filter"),
+        Parameter("k2", whole(1, 501), "25", "side of the second box filter"),
+        Parameter("r1", whole(1, 20), "1", "passes of the first filter"),
+        Parameter("r2", whole(1, 20), "1", "passes of the second filter"),
+        Parameter("balance", SWITCH, "off", "work on each channel, which balances white locally"),
+        leap.parameter(),
+    ),
+    _plan,
+)

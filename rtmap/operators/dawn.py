@@ -1,0 +1,68 @@
+"""Dawn (Kınlı, Özcan and Kıraç, 2025): Storm, with `a` from the frame's mean and variance."""
+
+import math
+
+import numpy as np
+
+from . import leap, naka_rushton
+from .base import Operator, Plan, Scene
+from .parameters import Kind, Parameter, Settings, choice, number
+
+_BOUNDS = (5.0, 20.0)
+"""Of `a`, outside --paper. Unbounded, a few highlights turn the picture black."""
+_LARGEST_EXPONENT = 50.0
+"""Keeps the published formula finite. The picture is black long before."""
+_WEIGHT = number(0, 100)
+
+
+def _moments(scene: Scene) -> tuple[float, float]:
+    """Mean and variance over all R, G and B samples."""
+    if scene.paper:
+        return float(scene.rgb.mean(dtype=np.float64)), float(scene.rgb.var(dtype=np.float64))
+    samples = np.minimum(scene.rgb[:, ::2, ::2], np.float32(2 ** scene.percentile(95)))
+    mean = scene.history.follow("mean", math.log1p(samples.mean()))
+    variance = scene.history.follow("variance", math.log1p(samples.var()))
+    return math.expm1(mean), math.expm1(variance)
+
+
+def _plan(scene: Scene, settings: Settings) -> Plan:
+    mean, variance = _moments(scene)
+    k1, k2 = settings["k1"], settings["k2"]
+    if settings["mode"] == "linear":
+        a = k1 * mean + (0.5 if k2 is None else k2) * variance + settings["k3"]
+    else:
+        a = math.exp(min(k1 * mean, _LARGEST_EXPONENT))
+        a += (0.2 if k2 is None else k2) * math.log1p(variance)
+    if scene.paper:
+        a = min(max(a, 1e-9), math.exp(_LARGEST_EXPONENT))
+    else:
+        low, high = _BOUNDS
+        a = low + (high - low) * a / (a + high)
+    if settings["key"] == "global":
+        return naka_rushton.global_plan(scene, a)
+    return naka_rushton.local_plan(scene, a, settings["windows"])
+
+
+OPERATOR = Operator(
+    "dawn",
+    "like storm, with a curve that follows the picture's contrast",
+    (
+        Parameter("mode", choice("linear", "nonlinear"), "linear", "the formula for a"),
+        Parameter("k1", _WEIGHT, "0.5", "weight of the mean"),
+        Parameter(
+            "k2",
+            Kind(
+                f"auto or {_WEIGHT.description}",
+                lambda value: None if value == "auto" else _WEIGHT.parse(value),
+            ),
+            "auto",
+            "weight of the variance; auto is 0.5 if linear, 0.2 if nonlinear",
+        ),
+        Parameter("k3", _WEIGHT, "1", "the constant of the linear formula"),
+        Parameter("key", choice("local", "global"), "local", "local keys, or one for the picture"),
+        naka_rushton.windows("1,4"),
+        leap.parameter(paper="off"),
+    ),
+    _plan,
+    anchors_itself=True,
+)

@@ -1,0 +1,55 @@
+"""Smoothing filters over an image's last two axes, mirrored at the borders.
+
+None of them calls BLAS, whose idle threads spin and would take cores from the kernels.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .base import Floats
+
+
+@lru_cache(maxsize=64)
+def _mirrored(size: int, side: int) -> NDArray[np.intp]:
+    """Indices that pad an axis for a window, with one more ahead for a running sum."""
+    return np.pad(np.arange(size), (side // 2 + 1, (side - 1) // 2), "symmetric")
+
+
+def box(image: Floats, window: tuple[int, int]) -> Floats:
+    """The mean over a window of rows and columns."""
+    rows, columns = window
+    sums = image.take(_mirrored(image.shape[-2], rows), -2).cumsum(-2, np.float64)
+    sums = sums[..., rows:, :] - sums[..., :-rows, :]
+    sums = sums.take(_mirrored(image.shape[-1], columns), -1).cumsum(-1)
+    means: Floats = (sums[..., columns:] - sums[..., :-columns]).astype(np.float32)
+    return means * np.float32(1 / (rows * columns))
+
+
+def gaussian(image: Floats, sigmas: tuple[float, float]) -> Floats:
+    """A blur with these standard deviations, in rows and in columns."""
+    blurred: NDArray[np.floating] = image
+    for axis, sigma in zip((-2, -1), sigmas, strict=True):
+        lines = np.moveaxis(blurred, axis, -1).astype(np.float64)
+        size = lines.shape[-1]
+        offsets = np.arange(-int(5 * sigma) - 1, int(5 * sigma) + 2)
+        weights = np.bincount(offsets % (2 * size), np.exp(-0.5 * (offsets / sigma) ** 2), 2 * size)
+        spectrum = np.fft.rfft(np.concatenate([lines, lines[..., ::-1]], -1))
+        spectrum *= np.fft.rfft(weights / weights.sum()).real
+        blurred = np.moveaxis(np.fft.irfft(spectrum)[..., :size], -1, axis)
+    return np.ascontiguousarray(blurred, np.float32)
+
+
+def guided(moments: Floats, window: tuple[int, int], epsilon: float) -> Floats:
+    """Slope and intercept of He, Sun and Tang's guided filter: filtered = slope·guide + intercept.
+
+    `moments` is the guide, the image, guide² and guide·image, which may have been shrunk.
+    """
+    guide, image, squares, products = box(moments, window)
+    slope = (products - guide * image) / (np.maximum(squares - guide * guide, 0) + epsilon)
+    return box(np.stack([slope, image - slope * guide]), window)
+
+
+def moments(guide: Floats, image: Floats) -> Floats:
+    return np.stack([guide, image, guide * guide, guide * image])

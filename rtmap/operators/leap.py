@@ -1,0 +1,62 @@
+"""Leap (Banić and Lončarić, 2018): the gain that brings a result's mean grey to a set level."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..colour.matrices import LUMA_WEIGHTS
+from ..kernels.finish import paint
+from ..kernels.maths import Values, dot, power
+from .base import Plan, Scene
+from .parameters import SWITCH, Kind, Parameter, number
+
+LEVEL = 110.0
+AUTO = "auto"
+_LIMITS_STOPS = (-4.0, 4.0)
+
+
+def _parse(value: Any) -> float | str | None:
+    if value == AUTO:
+        return AUTO
+    try:
+        return LEVEL if SWITCH.parse(value) else None
+    except ValueError:
+        level: float = number(2, 250).parse(value)
+        return level
+
+
+def parameter(paper: str = "off", default: str = AUTO) -> Parameter:
+    kind = Kind("auto, on, off or a level from 2 to 250", _parse)
+    return Parameter(
+        "leap", kind, default, f"scales the mean grey to a level; on is {LEVEL:g}", paper
+    )
+
+
+def published_gain(scene: Scene, plan: Plan, level: float, gamma: float) -> float:
+    """The plain factor on display light. What it pushes past white is clipped."""
+    pixel = scene.pixels(plan.maps, plan.table)
+    shade = plan.shader(pixel, plan.numbers)
+    coded = np.clip(paint(shade, pixel, shade.tone), 0, 1) ** (1 / gamma)
+    mean = float(dot(LUMA_WEIGHTS["bt601"], list(coded)).mean(dtype=np.float64))
+    return float(min(level / 255 / max(mean, 1e-12), 1e12) ** gamma)
+
+
+def soft_gain(
+    scene: Scene, plan: Plan, level: float, gamma: float, curve: Callable[[Values, float], Values]
+) -> float:
+    """The gain at which `curve(tone, gain)` has the mean level, over what is not black."""
+    pixel = scene.pixels(plan.maps, plan.table)
+    shade = plan.shader(pixel, plan.numbers)
+    lit = pixel.value >= 2 ** (scene.percentile(0) - 0.01)
+    stops = 0.0
+    if lit.any():
+        hue = [power(channel[lit], 1 / gamma) for channel in paint(shade, pixel, 1)]
+        grey, tone = dot(LUMA_WEIGHTS["bt601"], hue), shade.tone[lit]
+        for _ in range(4):
+            mean = float((grey * power(curve(tone, 2**stops), 1 / gamma)).mean())
+            # The shoulder makes the mean rise a little slower than gain^(1/gamma).
+            stops += 1.15 * gamma * math.log2(level / 255 / max(mean, 1e-6))
+            stops = min(max(stops, _LIMITS_STOPS[0]), _LIMITS_STOPS[1])
+    return float(2 ** scene.history.follow("leap", stops))

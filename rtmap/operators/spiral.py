@@ -1,0 +1,92 @@
+"""Edge-preserving iterative Retinex with the jumping spiral (Pan, An and He, 2013)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..colour.matrices import LUMA_WEIGHTS
+from ..kernels.finish import Pixel, Shade
+from ..kernels.maths import TINY, Colour, Values, dot, largest, power
+from . import filters, leap
+from .base import Floats, Operator, Plan, Scene, tone_for
+from .parameters import SWITCH, Parameter, Settings, number, whole
+
+_PAPER_FLOOR = 1e-9
+_WINDOW = 1 / 32
+"""Of the shorter side: the guided filter that carries the illumination to full size."""
+_MIDPOINT = 4.0
+"""Outside --paper, the output that is shown at half of white, in keys."""
+
+
+class _Numbers(NamedTuple):
+    compression: Values
+    """1 − 1/γ."""
+    saturation: Values
+    log_white: Values
+
+
+def _luminance(rgb: Colour) -> Values:
+    return dot(LUMA_WEIGHTS["bt709"], rgb)
+
+
+def _colour(pixel: Pixel, grey: Values, numbers: _Numbers) -> Colour:
+    inverse = 1 / grey
+    return [power(channel * inverse, numbers.saturation) for channel in pixel.rgb]
+
+
+def _shade_published(pixel: Pixel, numbers: _Numbers) -> Shade:
+    grey = np.maximum(_luminance(pixel.rgb), _PAPER_FLOOR)
+    shown = grey * np.exp2(-1 * (pixel.maps[0] * numbers.compression + numbers.log_white))
+    colour = _colour(pixel, grey, numbers)
+    return Shade(largest(colour) * shown, colour)
+
+
+def _shade(pixel: Pixel, numbers: _Numbers) -> Shade:
+    grey = np.maximum(_luminance(pixel.rgb), TINY)
+    light = pixel.maps[0] * np.log2(grey) + pixel.maps[1]
+    shown = grey / (grey + np.exp2(light * numbers.compression + numbers.log_white))
+    colour = _colour(pixel, grey, numbers)
+    return Shade(tone_for(shown, 1, largest(colour)), colour)
+
+
+def illumination(levels: Floats, settings: Settings) -> Floats:
+    """log2 of the illumination, from log2 of the luminance."""
+    from ..kernels import diffusion
+
+    sizes = [1 << k for k in reversed(range(min(levels.shape).bit_length() - 1))]
+    loops = [size for size in sizes for _ in range(settings["n"])]
+    shifts = [-size if settings["jump"] and i % 2 else size for i, size in enumerate(loops)]
+    return (levels + diffusion.illumination(levels, shifts, settings["sigma"] / math.log(2))) / 2
+
+
+def _plan(scene: Scene, settings: Settings) -> Plan:
+    grey, compression = _luminance(list(scene.rgb)), 1 - 1 / settings["gamma"]
+    if scene.paper:
+        levels = np.log2(np.maximum(grey, _PAPER_FLOOR))
+        light = illumination(levels, settings)
+        white = float(np.percentile(np.exp2(levels - light * compression), 99.5))
+        numbers = _Numbers(compression, settings["saturation"], math.log2(white))
+        return Plan(_shade_published, numbers, light[None])
+    levels = scene.robust(np.log2(np.maximum(grey, TINY)))
+    moments = scene.shrink(filters.moments(levels, illumination(levels, settings)))
+    window = scene.window(min(scene.height, scene.width) * _WINDOW, moments)
+    maps = scene.history.follow_map("light", filters.guided(moments, window, 0.25), 0.03)
+    return Plan(_shade, _Numbers(compression, settings["saturation"], math.log2(_MIDPOINT)), maps)
+
+
+OPERATOR = Operator(
+    "spiral",
+    "edge-preserving iterative Retinex; compresses the light and keeps the texture",
+    (
+        Parameter("n", whole(1, 32), "1", "loops at each distance"),
+        Parameter("sigma", number(0.01, 100), "1.5", "steps in ln Y above this count as edges"),
+        Parameter("gamma", number(1, 100), "2", "compression of the illumination", paper="4"),
+        Parameter("saturation", number(0.1, 2), "0.9", "the power on colour ratios", paper="0.8"),
+        Parameter(
+            "jump", SWITCH, "on", "start each loop opposite the last; off is the plain spiral"
+        ),
+        leap.parameter(),
+    ),
+    _plan,
+)

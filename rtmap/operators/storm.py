@@ -1,0 +1,23 @@
+"""Storm (Banić and Lončarić, 2018): Flash's gain, averaged over local keys at several scales."""
+
+from . import leap, naka_rushton
+from .base import Operator, Plan, Scene
+from .parameters import Parameter, Settings, number
+
+
+def _plan(scene: Scene, settings: Settings) -> Plan:
+    return naka_rushton.local_plan(scene, settings["a"], settings["windows"], settings["detail"])
+
+
+OPERATOR = Operator(
+    "storm",
+    "local keys at several scales; opens shadows and holds windows",
+    (
+        Parameter("a", number(0.01, 1000), "10", "the curve's midpoint, in keys", paper="20"),
+        naka_rushton.windows("1,4,16"),
+        Parameter("detail", number(0, 2), "0", "extra contrast in fine texture"),
+        leap.parameter(paper="on"),
+    ),
+    _plan,
+    anchors_itself=True,
+)

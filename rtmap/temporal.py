@@ -1,0 +1,104 @@
+"""Smoothing over the stream's own time, which tells a cut from a fade from a flash.
+
+Nothing here looks ahead, so a flash cannot be told from a cut when it arrives. Both restart the
+smoothing. But the state from before any sudden change is kept for a moment, and if the picture
+comes back, so does that state.
+"""
+
+import math
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float32]
+Event = Literal["start", "steady", "cut", "return"]
+"""A "return" is the first frame after a flash."""
+
+NOMINAL_FRAME_SECONDS = 1 / 30
+"""For frames with no time, until the stream has shown its own rate."""
+_SUDDEN_STOPS = 0.25
+"""A mean change from one frame to the next that may be a flash."""
+_CUT_LEVEL_STOPS = 2.5
+"""A change of the whole picture's level that is a cut. A smaller one is followed smoothly."""
+_CUT_SHAPE_STOPS = 0.6
+"""A change of the picture's layout that is a cut, if it is also well above the recent motion."""
+_CUT_OVER_MOTION = 3.0
+_MOTION_SECONDS = 0.15
+_FLASH_SECONDS = 0.15
+
+
+class _Before(NamedTuple):
+    clock: float
+    signature: Floats
+    state: dict[str, Any]
+    motion: float
+
+
+class Smoother:
+    """First-order filters with one time constant. With 0 seconds, every frame stands alone."""
+
+    def __init__(self, seconds: float) -> None:
+        self._seconds = seconds
+        self._state: dict[str, Any] = {}
+        self._signature: Floats | None = None
+        self._before: _Before | None = None
+        self._time: float | None = None
+        self._step = NOMINAL_FRAME_SECONDS
+        self._clock = 0.0
+        self._motion = 0.0
+        self._keep = 0.0
+
+    def advance(self, time: float | None, signature: Floats) -> Event:
+        """Moves to the next frame. `signature` is a tiny picture of it, in stops."""
+        # A missing, repeated or earlier time counts as one more step like the last.
+        if time is not None and self._time is not None and time > self._time:
+            self._step = time - self._time
+        self._time = time
+        self._clock += self._step
+        self._keep = math.exp(-self._step / self._seconds) if self._seconds else 0.0
+        event = self._classify(signature)
+        self._signature = signature
+        if event in ("start", "cut"):
+            self._state = {}
+        return event
+
+    def _classify(self, signature: Floats) -> Event:
+        if self._signature is None or self._signature.shape != signature.shape:
+            self._before = None
+            return "start"
+        change = signature - self._signature
+        distance = float(np.abs(change).mean())
+        before = self._before
+        if before and float(np.abs(signature - before.signature).mean()) < 0.5 * distance:
+            self._state, self._motion, self._before = before.state, before.motion, None
+            return "return"
+        if before and self._clock - before.clock > _FLASH_SECONDS:
+            self._before = None
+        if distance > _SUDDEN_STOPS + self._motion and self._before is None:
+            self._before = _Before(self._clock, self._signature, dict(self._state), self._motion)
+        level = float(np.sort(change, None)[change.size // 2])
+        shape = float(np.abs(change - level).mean())
+        usual = self._motion
+        self._motion = shape + (usual - shape) * math.exp(-self._step / _MOTION_SECONDS)
+        if abs(level) > _CUT_LEVEL_STOPS or shape > max(_CUT_SHAPE_STOPS, _CUT_OVER_MOTION * usual):
+            return "cut"
+        return "steady"
+
+    def follow(self, name: str, value: float) -> float:
+        smoothed: float = value + (self._state.get(name, value) - value) * self._keep
+        self._state[name] = smoothed = float(smoothed)
+        return smoothed
+
+    def follow_map(self, name: str, values: Floats, slack: float) -> Floats:
+        """Never lags by more than `slack`, so that moving things leave no trail."""
+        previous = self._state.get(name)
+        if previous is not None and previous.shape == values.shape and self._keep:
+            values = values + np.clip((previous - values) * np.float32(self._keep), -slack, slack)
+        self._state[name] = values
+        return values
+
+    def recall(self, name: str, default: float) -> float:
+        """The last smoothed value of this name in this shot."""
+        value: float = self._state.get(name, default)
+        return value
