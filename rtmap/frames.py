@@ -10,7 +10,7 @@ import numpy as np
 from av.sidedata.sidedata import SideDataContainer
 from numpy.typing import NDArray
 
-from .colour.signal import TRANSFER_CODES, Overrides, Signal, Tags, interpret
+from .colour.signal import Tags
 from .errors import RtmapError, UsageError
 from .kernels.picture import Component, Layout, Picture, Plane, aligned
 
@@ -126,41 +126,18 @@ def from_frame(frame: av.VideoFrame) -> Picture:
 
 def side_data(frame: av.VideoFrame) -> dict[str, Any]:
     """By the name of its type. `frame.side_data` would tie the frame into a reference cycle."""
-    return {kind.name: data for kind, data in SideDataContainer(frame).items()}  # type: ignore[call-arg,attr-defined]
+    return {kind.name: data for kind, data in SideDataContainer(frame).items()}  # type: ignore[call-arg]
 
 
 def tags_of(source: av.VideoFrame | av.VideoCodecContext) -> Tags:
     return Tags(source.color_trc, source.color_primaries, source.colorspace, source.color_range)
 
 
-def signal_of(
-    frame: av.VideoFrame, layout: Layout, overrides: Overrides
-) -> tuple[Signal, tuple[str, ...]]:
-    """What a frame's values mean, and notes on what had to be assumed."""
-    tags, mastered = tags_of(frame), False
-    if tags.transfer not in TRANSFER_CODES or tags.matrix == 15:
-        extra = side_data(frame)
-        if "DOVI_METADATA" in extra and tags.matrix in (2, 15):
-            raise RtmapError(
-                "Dolby Vision profile 5 is not supported: without its reshaping, "
-                "the picture would be purple and green"
-            )
-        mastered = "MASTERING_DISPLAY_METADATA" in extra or "CONTENT_LIGHT_LEVEL" in extra
-    if not tags.range and frame.format.name.startswith("yuvj"):
-        tags = tags._replace(range=2)
-    return interpret(
-        tags,
-        overrides,
-        rgb=layout.rgb,
-        floating=layout.floating,
-        height=frame.height,
-        mastered=mastered and frame.format.components[0].bits > 8,
-    )
-
-
-def new_frame(like: av.VideoFrame, pixel_format: str) -> av.VideoFrame:
+def new_frame(
+    like: av.VideoFrame, pixel_format: str, size: tuple[int, int] | None = None
+) -> av.VideoFrame:
     """An unfilled BT.709 frame with the same size and time, and none of the side data."""
-    frame = av.VideoFrame(like.width, like.height, pixel_format)
+    frame = av.VideoFrame(*(size or (like.width, like.height)), pixel_format)
     rgb = frame.format.is_rgb
     frame.color_trc = frame.color_primaries = 1
     frame.colorspace, frame.color_range = (0, 2) if rgb else (1, 1)
@@ -168,6 +145,20 @@ def new_frame(like: av.VideoFrame, pixel_format: str) -> av.VideoFrame:
     if like.time_base:
         frame.time_base = like.time_base
     return frame
+
+
+def pad(frame: av.VideoFrame, size: tuple[int, int]) -> av.VideoFrame:
+    """A frame of a slightly larger size, with the last row and column repeated."""
+    wider = new_frame(frame, frame.format.name, size)
+    source, target = from_frame(frame), from_frame(wider)
+    layout = source.layout
+    for i, shape in enumerate(layout.shapes(source.width, source.height)):
+        pixel = layout.planes[i].step * layout.sample_bytes
+        rows = target.planes[i].rows(layout.shapes(*size)[i])
+        samples = source.planes[i].rows(shape).reshape(shape[0], -1, pixel)
+        margins = ((0, rows.shape[0] - shape[0]), (0, (rows.shape[1] - shape[1]) // pixel), (0, 0))
+        rows[...] = np.pad(samples, margins, "edge").reshape(rows.shape)
+    return wider
 
 
 def from_array(array: NDArray[Any]) -> Picture:
@@ -180,7 +171,9 @@ def from_array(array: NDArray[Any]) -> Picture:
         raise UsageError(f"the picture is empty: its shape is {array.shape}")
     height, width = array.shape[:2]
     check_size(width, height)
-    rgb = np.broadcast_to(array.reshape(height, width, -1)[:, :, :3], (height, width, 3))
+    rgb = array.reshape(height, width, -1)[:, :, :3]
+    if rgb.shape[2] == 1:
+        rgb = rgb.repeat(3, axis=2)
     with np.errstate(over="ignore"):
         rgb = np.ascontiguousarray(rgb, "<f4" if array.dtype.kind == "f" else f"<u{array.itemsize}")
     layout, depth, _ = _packed_rgb("rgb", 8 * rgb.itemsize)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from .colour.signal import Signal
-from .colour.transfer import SDR_GAMMA
+from .colour.transfer import SDR_GAMMA, WHITE_NITS
 from .errors import UsageError
 from .kernels.finish import Finish, Stages, expose, shoulder
 from .kernels.maths import Values
@@ -12,12 +12,29 @@ from .kernels.pack import Display
 from .operators import OPERATORS, leap, naka_rushton
 from .operators.base import PAPER_GAMMA, Operator, Plan, Scene
 from .operators.parameters import Settings, check, number, settle
+from .temporal import Smoother
 
 DEFAULT_SMOOTHING_SECONDS = 0.8
-FIXED_GAIN = 1.5
-"""The fixed curve is FIXED_GAIN · V / (V + ANCHOR), then the shoulder."""
-_LEAST_GAIN = 0.8
+_LEAST_GAIN = 0.9
 """Under this, the shoulder would have to bend upwards too sharply to end at white."""
+
+_PEAK_TONE = 1.1
+"""Graded video's peak is brought to this, and then under white by the shoulder."""
+_NOMINAL_PEAK = 1000 / WHITE_NITS
+_LEAST_PEAK = 1.4
+"""After the shadows' gain. A picture without highlights is not stretched to have them."""
+_PEAK_OVER_BRIGHT_STOPS = 1.5
+"""The peak is the 99th percentile, but no further than this above the 93rd. So neither a logo nor
+a lamp can pull the rest of the picture down."""
+
+
+def _gain_for(peak: float) -> float:
+    """The g for which g·x / (x + g) takes x = peak to _PEAK_TONE."""
+    return 1 / (1 / _PEAK_TONE - 1 / max(peak, _LEAST_PEAK))
+
+
+FIXED_GAIN = _gain_for(_NOMINAL_PEAK / naka_rushton.ANCHOR)
+"""The fixed curve is FIXED_GAIN·V / (V + FIXED_GAIN·ANCHOR), then the shoulder."""
 
 
 class Style(NamedTuple):
@@ -28,21 +45,23 @@ class Style(NamedTuple):
     settings: Settings
     adaptation: float
     display: Display
+    knee: float
     samples: int
     """In the thumbnail."""
     ceiling: float | None = None
     """The most that light may be multiplied by."""
 
 
-GRADED = Style("flash", {}, 0.4, Display(SDR_GAMMA, 2e-4), 32_400)
+GRADED = Style("flash", {}, 0.5, Display(SDR_GAMMA, 1e-4), 0.8, 32_400)
 RADIANCE = Style(
     "storm",
-    {"windows": "1,4", "detail": 0.6, "leap": 115},
+    {"a": 14, "windows": "1,4", "detail": 0.7, "contrast": 2, "leap": 115},
     1.0,
     Display(PAPER_GAMMA, 1e-6),
+    0.5,
     130_000,
 )
-SDR = Style("storm", {"windows": "1,4"}, 1.0, Display(SDR_GAMMA, 1e-6), 32_400, ceiling=12.0)
+SDR = Style("storm", {"windows": "1,4"}, 1.0, Display(SDR_GAMMA, 1e-6), 0.5, 32_400, ceiling=12.0)
 
 
 def style_of(signal: Signal) -> Style:
@@ -117,22 +136,49 @@ class Look:
             return Display(1.0 if plan.display_coded else PAPER_GAMMA)
         return Display(SDR_GAMMA) if self.passes_through else self.style.display
 
-    def finish(self, scene: Scene, plan: Plan) -> Finish:
-        exposure, gamma = 2**self.choices.exposure_stops, self.display(plan).gamma
+    def plan(self, scene: Scene) -> tuple[Plan, Finish]:
+        exposure = 2**self.choices.exposure_stops
         if scene.paper:
+            plan = self.operator.plan(scene, self.settings)
+            gamma = self.display(plan).gamma
             gain = leap.published_gain(scene, plan, self._leap, gamma) if self._leap else 1.0
-            return Finish(exposure ** (gamma / PAPER_GAMMA) * gain)
-        gain = FIXED_GAIN if self.operator.anchors_itself else 1.0
+            return plan, Finish(exposure ** (gamma / PAPER_GAMMA) * gain)
+        fixed = FIXED_GAIN ** (1 - self.adaptation)
+        if self.operator.anchors_itself:
+            scene.stretch = fixed if self._leap else self._stretch(scene)
+        plan = self.operator.plan(scene, self.settings)
+        gain = scene.stretch if self.operator.anchors_itself else fixed
         if self._leap:
-            if self.stages.anchor or not scene.exposure_stops:
-                unexposed = plan
-            else:  # Leap would undo an exposure that is already in the plan.
-                unexposed = self.operator.plan(replace(scene, exposure_stops=0.0), self.settings)
-            gain = leap.soft_gain(scene, unexposed, self._leap, gamma, self._curve)
-        gain, dimming = self._split(FIXED_GAIN * (gain / FIXED_GAIN) ** self.adaptation)
+            gain *= self._leap_gain(scene, plan, self._leap) ** self.adaptation
+        gain, dimming = self._split(gain)
         key = 2**scene.smoothed_log_key
-        ceiling = (self.style.ceiling or 1) * key * exposure
-        return Finish(gain, naka_rushton.ANCHOR / key, self.adaptation, dimming * exposure, ceiling)
+        return plan, Finish(
+            gain,
+            self.style.knee,
+            anchor=FIXED_GAIN * naka_rushton.ANCHOR / key,
+            adaptation=self.adaptation,
+            exposure=dimming * exposure,
+            ceiling=(self.style.ceiling or 1) * key * exposure,
+        )
+
+    def _stretch(self, scene: Scene) -> float:
+        """The gain that lets the picture's highlights reach towards white."""
+        if self.style is not GRADED:
+            return FIXED_GAIN ** (1 - self.adaptation)
+        measured = min(scene.percentile(99), scene.percentile(93) + _PEAK_OVER_BRIGHT_STOPS)
+        peak = 2 ** scene.history.follow("peak", measured + scene.log_key)
+        # The default adaptation follows the peak fully; none ignores it.
+        peak = _NOMINAL_PEAK * (peak / _NOMINAL_PEAK) ** min(self.adaptation / GRADED.adaptation, 1)
+        return _gain_for(peak / 2**scene.smoothed_log_key / naka_rushton.semi_saturation(scene, 10))
+
+    def _leap_gain(self, scene: Scene, plan: Plan, level: float) -> float:
+        if self.operator.anchors_itself and (scene.exposure_stops or self.adaptation < 1):
+            # Leap would undo the exposure and the anchor that are already in the plan.
+            bare = replace(
+                scene, exposure_stops=0.0, adaptation=1.0, stretch=1.0, history=Smoother(0)
+            )
+            plan = self.operator.plan(bare, self.settings)
+        return leap.soft_gain(scene, plan, level, self.style.display.gamma, self._curve)
 
     def _split(self, gain: float) -> tuple[float, float]:
         """The plain gain and the exposure that make up a gain. Dimming leaves white at white."""
@@ -142,4 +188,4 @@ class Look:
 
     def _curve(self, tone: Values, gain: float) -> Values:
         gain, dimming = self._split(gain)
-        return shoulder(expose(tone, dimming), gain)[0]
+        return shoulder(expose(tone, dimming), gain, self.style.knee)[0]

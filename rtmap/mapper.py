@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import frames, light
-from .colour.signal import Overrides, Signal, Tags, interpret
+from .colour.signal import Overrides, Signal
+from .decode import Input
 from .errors import UsageError
-from .kernels import apply, measure, memory, pack, runtime, unpack
+from .kernels import apply, measure, memory, pack, runtime
 from .kernels.finish import Finish, Pixel, Shade
 from .kernels.picture import Picture
-from .kernels.sampling import Lattice, Source
-from .look import Choices, Look, style_of
+from .kernels.sampling import Lattice
+from .look import SDR, Choices, Look, style_of
 from .meter import Meter
 from .operators.base import Plan
 from .operators.parameters import check, choice
@@ -37,7 +38,7 @@ class ToneMapper:
         paper: Run the published algorithm exactly, on each frame alone.
         exposure: In stops. White stays white.
         adaptation: From 0, a fixed curve, to 1, which brings every scene to one brightness.
-            By default 0.4 for PQ and HLG, and 1 for other sources.
+            By default 0.5 for PQ and HLG, and 1 for other sources.
         smoothing: The time constant of the statistics, in seconds; 0 turns smoothing off.
         pixel_format: Of returned frames: "yuv420p", "yuv420p10le", "rgb24" and others.
         bit_depth: Of returned arrays: 8 or 16.
@@ -100,22 +101,24 @@ class ToneMapper:
         `time`, in seconds, stands in for the frame's own. With neither, frames are 1/30 s apart.
         """
         if isinstance(frame, av.VideoFrame):
-            picture = frames.from_frame(frame)
-            signal, notes = frames.signal_of(frame, picture.layout, self._overrides)
+            given = Input.of_frame(frame, self._overrides)
             result = frames.new_frame(frame, self._pixel_format)
             if time is None and frame.pts is not None and frame.time_base:
                 time = frame.time
-            self._say(*notes)
-            self._map(picture, signal, time, frames.from_frame(result))
+            self._map(given, time, frames.from_frame(result))
             return result
         if not isinstance(frame, np.ndarray):
             raise UsageError(f"expected an av.VideoFrame or an array, not {type(frame).__name__}")
-        picture = frames.from_array(frame)
-        floating = picture.layout.floating
-        signal, _ = interpret(Tags(), self._overrides, rgb=True, floating=floating, height=0)
-        array = frames.new_array(picture.width, picture.height, self._bit_depth)
-        self._map(picture, signal, time, frames.from_array(array))
+        given = Input.of_array(frame, self._overrides)
+        array = frames.new_array(given.picture.width, given.picture.height, self._bit_depth)
+        self._map(given, time, frames.from_array(array))
         return array
+
+    def _look_for(self, signal: Signal) -> Look:
+        look = Look(self._choices, style_of(signal))
+        if look.passes_through:
+            self._say("the input is SDR, so it passes through; name an operator to enhance it")
+        return look
 
     def _say(self, *notes: str) -> None:
         for note in notes:
@@ -123,30 +126,36 @@ class ToneMapper:
                 self._said.add(note)
                 log.info("%s", note)
 
-    def _map(self, picture: Picture, signal: Signal, time: float | None, result: Picture) -> None:
+    def _map(self, given: Input, time: float | None, result: Picture) -> None:
+        picture, signal, decoding, notes = given
+        self._say(*notes)
         if self._stream is None or self._stream[0] != signal:
-            look = Look(self._choices, style_of(signal))
+            look = self._look_for(signal)
             self._stream = signal, look, Meter(look, signal)
         _, look, meter = self._stream
-        source = Source(picture.layout, signal.transfer, self._choices.paper)
-        decoding = unpack.decoding(signal, picture.depth, picture.shift)
+        source = given.source(self._choices.paper)
         with runtime.session(self._backend) as device:
             bound = memory.upload(device, picture)
             if look.passes_through:
-                self._say("the input is SDR, so it passes through; name an operator to enhance it")
                 plan, area = Plan(_unchanged, ()), light.WHOLE
                 finish = Finish(2**self._choices.exposure_stops)
             else:
                 lattice = Lattice.over(picture, look.samples)
                 thumbnail = measure.measure(device, bound, source, lattice, decoding)
                 scene, area, _ = meter.read(picture, thumbnail, time)
-                plan = look.operator.plan(scene, look.settings)
-                finish = look.finish(scene, plan)
+                plan, finish = look.plan(scene)
                 decoding = decoding.scaled(2**-scene.smoothed_log_key)
             program = apply.Program(source, plan.shader, look.stages)
             encoding = pack.encoding(look.display(plan), result.depth, result.layout.rgb)
             job = apply.Job(decoding, plan.numbers, finish, encoding, area, plan.maps, plan.table)
             apply.apply(device, picture, bound, result, program, job)
+
+
+class Clipper(ToneMapper):
+    """No tone mapping: light above diffuse white is clipped. It is the "before" of comparisons."""
+
+    def _look_for(self, signal: Signal) -> Look:
+        return Look(self._choices, SDR)
 
 
 def tonemap(rgb: NDArray[Any], operator: str = "auto", **options: Any) -> NDArray[Any]:

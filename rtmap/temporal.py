@@ -25,7 +25,7 @@ _CUT_SHAPE_STOPS = 0.6
 """A change of the picture's layout that is a cut, if it is also well above the recent motion."""
 _CUT_OVER_MOTION = 3.0
 _MOTION_SECONDS = 0.15
-_FLASH_SECONDS = 0.15
+FLASH_SECONDS = 0.15
 
 
 class _Before(NamedTuple):
@@ -73,7 +73,7 @@ class Smoother:
         if before and float(np.abs(signature - before.signature).mean()) < 0.5 * distance:
             self._state, self._motion, self._before = before.state, before.motion, None
             return "return"
-        if before and self._clock - before.clock > _FLASH_SECONDS:
+        if before and self._clock - before.clock > FLASH_SECONDS:
             self._before = None
         if distance > _SUDDEN_STOPS + self._motion and self._before is None:
             self._before = _Before(self._clock, self._signature, dict(self._state), self._motion)

@@ -15,6 +15,8 @@ PRIMARIES: dict[str, Chromaticities] = {
     "dci-p3": (0.680, 0.320, 0.265, 0.690, 0.150, 0.060, 0.314, 0.351),
 }
 
+XYZ: Chromaticities = (1.0, 0.0, 0.0, 1.0, 0.0, 0.0, 1 / 3, 1 / 3)
+
 LUMA_WEIGHTS = {
     "bt709": (0.2126, 0.7152, 0.0722),
     "bt2020": (0.2627, 0.6780, 0.0593),
@@ -33,13 +35,24 @@ def rgb_to_xyz(chromaticities: Chromaticities) -> Floats:
     return xyz[:, :3] * np.linalg.solve(xyz[:, :3], xyz[:, 3] / xyz[1, 3])
 
 
-def convert_primaries(source: Chromaticities, target: Chromaticities) -> Floats:
-    """Linear RGB to linear RGB. White stays white, by the Bradford transform."""
+def usable(chromaticities: Chromaticities) -> bool:
+    """Whether numbers from a file describe a colour space. Some writers leave them all zero."""
+    if len(chromaticities) != 8 or not all(abs(x) < 10 for x in chromaticities):
+        return False
+    xy = np.reshape(chromaticities, (4, 2))
+    if abs(np.linalg.det(xy[1:3] - xy[0])) < 1e-3 or xy[3, 1] < 0.01:
+        return False
+    matrix = rgb_to_xyz(chromaticities)
+    return bool((_BRADFORD @ matrix).sum(axis=1).min() > 0.01 and matrix[1, 1] > 0.01)
+
+
+def convert_primaries(source: Chromaticities, target: Chromaticities, adapt: bool = True) -> Floats:
+    """Linear RGB to linear RGB. With `adapt`, white stays white, by the Bradford transform."""
     if source == target:
         return np.eye(3)
     source_cones, target_cones = _BRADFORD @ rgb_to_xyz(source), _BRADFORD @ rgb_to_xyz(target)
-    adapt = np.diag(target_cones.sum(axis=1) / source_cones.sum(axis=1))
-    return np.linalg.inv(target_cones) @ adapt @ source_cones
+    gains = target_cones.sum(axis=1) / source_cones.sum(axis=1) if adapt else np.ones(3)
+    return np.linalg.inv(target_cones) @ np.diag(gains) @ source_cones
 
 
 def rgb_to_ycbcr(weights: tuple[float, ...]) -> Floats:

@@ -1,6 +1,7 @@
 """What a picture's numbers mean, worked out from its tags and the user's overrides."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from ..errors import RtmapError, UsageError
 from .matrices import LUMA_WEIGHTS, PRIMARIES, rgb_to_xyz
@@ -9,7 +10,7 @@ TRANSFERS = ("pq", "hlg", "sdr", "linear")
 RANGES = ("limited", "full")
 
 # Code points of ITU-T H.273.
-UNSPECIFIED = 2
+UNSPECIFIED, _RESERVED = 2, 3
 TRANSFER_CODES = {16: "pq", 18: "hlg", 8: "linear"} | dict.fromkeys(
     (1, 4, 5, 6, 7, 11, 12, 13, 14, 15), "sdr"
 )
@@ -24,7 +25,7 @@ _UNSUPPORTED_MATRICES = {
     11: "SMPTE ST 2085",
     13: "constant luminance",
     14: "ICtCp",
-    15: "IPT-C2",
+    15: "Dolby IPT-C2 (without its metadata)",
 }
 RANGE_CODES = {1: "limited", 2: "full"}
 """FFmpeg's code points."""
@@ -39,12 +40,35 @@ class Tags(NamedTuple):
     range: int = 0
 
 
+def merge_tags(stream: Tags, container: Tags, deep: bool) -> Tags:
+    """The stream's own tags, with their gaps filled from the container's.
+
+    SDR tags are what tools write by default, and HDR tags are not written by accident. So if only
+    the container says HDR, and the samples have more than 8 bits (`deep`), it is believed.
+    """
+    hdr = [TRANSFER_CODES.get(tags.transfer) in ("pq", "hlg") for tags in (stream, container)]
+    first, second = (container, stream) if deep and hdr == [False, True] else (stream, container)
+    if hdr == [True, False] and container.transfer in TRANSFER_CODES:
+        second = Tags(range=container.range)
+    return Tags(
+        first.transfer if first.transfer in TRANSFER_CODES else second.transfer,
+        first.primaries if first.primaries in PRIMARIES_CODES else second.primaries,
+        first.matrix if first.matrix not in (0, UNSPECIFIED, _RESERVED) else second.matrix,
+        stream.range or container.range,
+    )
+
+
 class Overrides(NamedTuple):
     """What the user says in place of the tags."""
 
     transfer: str | None = None
     primaries: str | None = None
     range: str | None = None
+
+    @classmethod
+    def from_arguments(cls, arguments: Mapping[str, Any]) -> "Overrides":
+        """From those named input_transfer, input_primaries and input_range."""
+        return cls(*(arguments[f"input_{name}"] for name in cls._fields))
 
     def check(self) -> "Overrides":
         for name, value, choices in zip(
@@ -76,6 +100,10 @@ class Signal(NamedTuple):
     @property
     def luma_weights(self) -> tuple[float, ...]:
         return LUMA_WEIGHTS.get(self.matrix) or self.luminance_weights
+
+
+DOLBY_VISION = Signal("pq", "bt2020", "dolby", "full")
+"""Profile 5. Its matrices come with each frame."""
 
 
 def interpret(

@@ -166,7 +166,7 @@ class _Step:
         layout = self.variant.program.source.layout
         component = layout.components[number]
         buffer, stride = self.inputs[component.plane]
-        count = layout.words[component.plane].count
+        count = layout.words[component.plane].per_site
         places = [layout.locate(component, odd) for odd in (0, 1)]
         parts = []
         for row in [self.pair] if component.half_height else rows:
@@ -189,7 +189,9 @@ class _Step:
 
     def _codes(self, site: Lanes) -> Colour:
         source, sample = self.variant.program.source, partial(unpack.sample, keep_infinity=True)
-        deband = source.transfer == "pq" and not (source.paper or source.layout.rgb)
+        deband = source.transfer == "pq" and not (
+            source.paper or source.layout.rgb or self.frame.decoding.curves
+        )
         first = self._debanded_luma(site) if deband else self._read(0, self.rows, site, sample)
         return first, self._read(1, self.rows, site, sample), self._read(2, self.rows, site, sample)
 

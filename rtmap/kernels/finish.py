@@ -7,8 +7,6 @@ import numpy as np
 
 from .maths import TINY, Colour, Values, clamp, largest, power
 
-KNEE = 0.45
-"""Display light above which highlights bend towards white. Tones below it ignore the shoulder."""
 WHITENING = 0.35
 """The share of its saturation that a colour has lost when it reaches the top of the range.
 With none, lamps and the sun look like flat paint."""
@@ -56,7 +54,9 @@ class Finish(NamedTuple):
     """The look's numbers for one frame."""
 
     gain: Values
-    """A plain factor, above KNEE. The shoulder bends the tones above the knee to end at white."""
+    """A plain factor, above the knee."""
+    knee: Values = 0.0
+    """Display light above which the shoulder bends tones, so that they end at white."""
     anchor: Values = 1.0
     """Semi-saturation of the fixed curve that partial adaptation blends with."""
     adaptation: Values = 1.0
@@ -70,13 +70,13 @@ def expose(tone: Values, factor: Values) -> Values:
     return tone * factor / (tone * (factor - 1) + 1)
 
 
-def shoulder(tone: Values, gain: Values) -> tuple[Values, Values]:
+def shoulder(tone: Values, gain: Values, knee: Values) -> tuple[Values, Values]:
     """The gain, on a tone in 0..1. The result stays in 0..1; also how much of it is to be white."""
-    tone, reach = tone * gain, gain - KNEE
-    above = np.maximum(tone - KNEE, 0)
+    tone, reach = tone * gain, gain - knee
+    above = np.maximum(tone - knee, 0)
     square = above * above
     # The odd constant keeps a gain of exactly 1 from dividing by zero.
-    slack = reach * (1 - KNEE) / (gain - 1 + 3e-11)
+    slack = reach * (1 - knee) / (gain - 1 + 3e-11)
     return tone - square / (above + slack), square * (WHITENING / (reach * reach))
 
 
@@ -98,7 +98,7 @@ def finish(shade: Shade, pixel: Pixel, look: Finish, stages: Stages, black: Valu
         fixed = pixel.value / (pixel.value + look.anchor)
         blend = np.minimum(fixed * power(tone / fixed, look.adaptation), 1)
         tone = expose(blend, look.exposure)
-    tone, white = shoulder(tone, look.gain)
+    tone, white = shoulder(tone, look.gain, look.knee)
     if stages.ceiling:
         tone = np.minimum(tone, pixel.value * look.ceiling)
         white = white * tone

@@ -27,10 +27,10 @@ class Component(NamedTuple):
 
 
 class Words(NamedTuple):
-    """How a plane's site is read: as `count` words of `size` bytes."""
+    """How a plane's site is read: as `per_site` words of `size` bytes."""
 
     size: int
-    count: int
+    per_site: int
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class Layout:
 
     def run_bytes(self, width: int, lanes: int) -> list[int]:
         """The bytes that a kernel touches in a row of each plane: whole runs of sites."""
-        return [runs(width, lanes) * lanes * words.size * words.count for words in self.words]
+        return [runs(width, lanes) * lanes * words.size * words.per_site for words in self.words]
 
 
 def runs(width: int, lanes: int) -> int:

@@ -70,7 +70,7 @@ def sample(
     for component in layout.components:
         take, stride = planes[component.plane]
         (word, bit), (odd_word, odd_bit) = (layout.locate(component, k) for k in (0, 1))
-        index = site * layout.words[component.plane].count + odd * (odd_word - word) + word
+        index = site * layout.words[component.plane].per_site + odd * (odd_word - word) + word
         words = take(index + (y >> int(component.half_height)) * stride)
         # One infinite pixel must not move the statistics.
         codes.append(unpack.sample(layout, words, odd * (odd_bit - bit) + bit, False))

@@ -25,7 +25,7 @@ def _at_most(values: Static, limit: float):  # type: ignore[no-untyped-def]
 @ti.kernel
 def _race(  # type: ignore[no-untyped-def]
     image: Array, logs: Array, offsets: Array, centres: Array, levels: Array, terms: Array,
-    sprays: int, points: int, pool: int, headroom: float, width: Static,
+    sprays: int, points: int, pool: int, width: Static,
 ):  # fmt: skip
     ti.loop_config(block_dim=16)
     for node in range(centres.shape[0]):
@@ -48,7 +48,6 @@ def _race(  # type: ignore[no-untyped-def]
             mu = ti.sqrt(total / points) * ti.exp(0.5 * log_total / ti.max(lit, 1)) + 1e-30
             t = level / (level + mu)
             slope = high / (high + mu) * (1 + mu / low)
-            high *= headroom
             rsr += _at_most(level * (1 / high), 1.0)
             nr_rsr += _at_most(t * (1 + mu / high), 1.0)
             for point in range(spray * points, (spray + 1) * points):
@@ -69,13 +68,11 @@ def race_terms(
     pool: Integers,
     sprays: int,
     levels: Floats | None,
-    headroom: float,
 ) -> Floats:
     """RSR, NR-RSR and NR-ACE at the crossings of rows and columns: rows × columns × 3 × levels.
 
     `pool` is sprays × points × (down, across), and each centre uses `sprays` of them. The terms
     are found for every value in `levels`, or for the centre's own value if that is None.
-    `headroom` multiplies the maximum that RSR and NR-RSR take for white.
     """
     down, across = np.abs(pool[..., 0]).max(), np.abs(pool[..., 1]).max()
     logs = np.log(np.where(image > 0, image, 1))
@@ -86,7 +83,7 @@ def race_terms(
     levels = np.zeros(1, np.float32) if levels is None else levels
     terms = np.empty((*centres.shape, 3, levels.size), np.float32)
     arrays = (array.reshape(-1) for array in (padded, logs, offsets, centres, levels, terms))
-    _race(*arrays, sprays, pool.shape[1], len(pool), headroom, levels.size)
+    _race(*arrays, sprays, pool.shape[1], len(pool), levels.size)
     return terms
 
 

@@ -4,12 +4,15 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..colour import fits, matrices
-from ..colour.signal import Signal
+from ..colour.dolby import Curve, Reshaping
+from ..colour.signal import DOLBY_VISION, Signal
 from ..colour.transfer import HLG_PEAK_NITS, SDR_GAMMA, WHITE_NITS
 from .maths import TINY, Colour, Values, clamp, dot, largest, polynomial, power, smallest
 from .picture import Layout
+from .reshape import reshape
 
 LARGEST_FLOAT = 1e15
 """Float samples beyond this count as this, so that their squares stay finite."""
@@ -34,11 +37,19 @@ class Decoding(NamedTuple):
     """Of the source's own primaries, for HLG's system gamma."""
     to_bt709: Matrix
     knee: Values
+    curves: tuple[Curve, ...] = ()
+    """Dolby Vision's reshaping, which comes first."""
+    code_scale: Values = 1.0
+    code_unit: Values = 1.0
 
     def scaled(self, factor: float) -> "Decoding":
         """The same, with the light multiplied by a factor."""
         rows = tuple((r * factor, g * factor, b * factor) for r, g, b in self.to_bt709)
         return self._replace(to_bt709=rows)
+
+
+def _rows(matrix: NDArray[np.floating]) -> Matrix:
+    return tuple(map(tuple, matrix.tolist()))
 
 
 @cache
@@ -60,11 +71,27 @@ def decoding(signal: Signal, depth: int, shift: int) -> Decoding:
     elif signal.transfer == "hlg":
         to_bt709 = to_bt709 * HLG_PEAK_NITS / WHITE_NITS / 3
     return Decoding(
-        tuple(map(tuple, to_signal.tolist())),
+        _rows(to_signal),
         tuple(offset.tolist()),
         signal.luminance_weights,
-        tuple(map(tuple, to_bt709.tolist())),
+        _rows(to_bt709),
         _NO_KNEE if signal.primaries == "bt709" else GAMUT_KNEE,
+    )
+
+
+def dolby_decoding(reshaping: Reshaping, bits: int) -> Decoding:
+    """`bits` is the place of the samples' highest bit."""
+    plain = decoding(DOLBY_VISION._replace(matrix="rgb"), 32, 0)
+    unit = 1 / (2**reshaping.depth - 1)
+    # The offsets are shares of 2^depth, while the components are shares of one less.
+    offset = -reshaping.to_signal @ reshaping.offset * (1 + unit)
+    return plain._replace(
+        to_signal=_rows(reshaping.to_signal),
+        offset=tuple(offset.tolist()),
+        to_bt709=_rows(np.array(plain.to_bt709) @ reshaping.to_bt2020),
+        curves=reshaping.curves,
+        code_scale=2.0 ** (reshaping.depth - bits),
+        code_unit=unit,
     )
 
 
@@ -89,7 +116,11 @@ def to_light(
 ) -> tuple[Colour, Values]:
     """Linear BT.709, with diffuse white at 1 and no channel below zero; and its largest channel."""
     rows = zip(numbers.to_signal, numbers.offset, strict=True)
-    if rgb:
+    if numbers.curves:
+        codes = [code * numbers.code_scale for code in codes]
+        components = reshape(codes, numbers.curves, numbers.code_unit)
+        signal = [dot(row, components) + offset for row, offset in rows]
+    elif rgb:
         signal = [codes[i] * row[i] + offset for i, (row, offset) in enumerate(rows)]
     else:
         # Chroma first: pixels that share it share this work. R' has no Cb, and B' no Cr.

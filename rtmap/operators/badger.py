@@ -81,7 +81,7 @@ OPERATOR = Operator(
     (
         Parameter("p1", number(1, 100), "20", "the root taken before the sprays, against halos"),
         Parameter(
-            "p2", number(0.1, 100), "18", "the power taken after; more is more contrast", "12"
+            "p2", number(0.1, 100), "20", "the power taken after; more is more contrast", "12"
         ),
         Parameter("n", whole(1, 1000), "32", "points in the spray"),
         Parameter("k1", whole(1, 501), "25", "side of the first box filter"),

@@ -51,6 +51,8 @@ class Scene:
     """Whether maps have half the thumbnail's rows and columns."""
     adaptation: float = 1.0
     exposure_stops: float = 0.0
+    stretch: float = 1.0
+    """The gain that will follow a curve that anchors itself, which its midpoint makes up for."""
     log_key: float = 0.0
     """log2 of this frame's key, in the input's unit."""
     smoothed_log_key: float = 0.0

@@ -19,8 +19,6 @@ from .parameters import SWITCH, Parameter, Settings, choice, whole
 LEVELS = 64
 _LADDER_STOPS = (-10.0, 13.0)
 """Around the key, outside --paper."""
-_HEADROOM = 2.0
-"""Outside --paper, white is this far above a spray's maximum, so that highlights keep detail."""
 _POOL = 2048
 _FILTER_RADIUS_PIXELS = 25
 _FILTER_WINDOW = 1 / 10
@@ -178,7 +176,7 @@ def _plan(scene: Scene, settings: Settings) -> Plan:
         numbers = _weights(scene, levels)
         image = scene.shrink(np.exp2(np.clip(levels, _LADDER_STOPS[0] + 2, _LADDER_STOPS[1] - 2)))
     maps = _weight_maps(scene, levels, numbers, settings)
-    shader, headroom = (_shade_published, 1.0) if scene.paper else (_shade, _HEADROOM)
+    shader = _shade_published if scene.paper else _shade
 
     full, side = _is_full(settings), min(scene.height, scene.width)
     sprays = settings["sprays"] or (15 if full or scene.paper else 4)
@@ -190,7 +188,7 @@ def _plan(scene: Scene, settings: Settings) -> Plan:
         pool = spray_patterns.even(sprays, settings["points"], reach)
     if full:
         rows, columns = (np.arange(size, dtype=np.int32) for size in image.shape)
-        terms = race_terms(image, rows, columns, pool, sprays, None, headroom)
+        terms = race_terms(image, rows, columns, pool, sprays, None)
         maps = np.concatenate([maps, np.moveaxis(terms[..., 0], -1, 0)])
         return Plan(shader, numbers, maps, display_coded=scene.paper)
 
@@ -205,7 +203,7 @@ def _plan(scene: Scene, settings: Settings) -> Plan:
         np.rint(np.linspace(0, size - 1, count)).astype(np.int32)
         for size, count in zip(image.shape, counts, strict=True)
     )
-    terms = _soften(race_terms(image, rows, columns, pool, sprays, ladder, headroom))
+    terms = _soften(race_terms(image, rows, columns, pool, sprays, ladder))
     numbers = numbers._replace(
         ladder_start=start,
         levels_a_stop=(LEVELS - 1) / (stop - start),

@@ -11,8 +11,9 @@ from .base import Plan, Scene
 from .parameters import Parameter, several, whole
 
 ANCHOR = 1.5
-"""s of the fixed curve, in units of diffuse white. It is Flash's s for a key of 30 cd/m²."""
-REACH_STOPS = (-1.2, 1.8)
+"""Without adaptation, the shadows of video are shown at 1 / ANCHOR of their level. Flash does the
+same for a key of 30 cd/m²."""
+REACH_STOPS = (-1.0, 1.5)
 """Partial adaptation ignores keys further from the anchor's than this over (1 − adaptation).
 That keeps a night scene dark and a fade going down."""
 _WINDOWS = 3
@@ -21,6 +22,9 @@ _SLACK_STOPS = 0.15
 _DETAIL_LIMIT_STOPS = 1.0
 _DETAIL_WINDOW = 1 / 24
 _DETAIL_EPSILON = 0.5
+_FULL_SPREAD_STOPS = 5.0
+"""A scene whose middle 80% spans less than this is flat, and may have its contrast raised."""
+_CONTRAST_LIMIT_STOPS = 2.0
 
 
 def windows(default: str, paper: str | None = None) -> Parameter:
@@ -37,7 +41,7 @@ def semi_saturation(scene: Scene, a: float) -> float:
         low, high = (reach / (1 - scene.adaptation) for reach in REACH_STOPS)
         stops = min(max(stops, low), high)
     stops = stops * scene.adaptation - scene.exposure_stops
-    return float(ANCHOR * 2 ** (stops - scene.smoothed_log_key))
+    return float(ANCHOR * scene.stretch * 2 ** (stops - scene.smoothed_log_key))
 
 
 def _shade_global(pixel: Pixel, numbers: tuple[Values]) -> Shade:
@@ -51,6 +55,11 @@ def global_plan(scene: Scene, a: float) -> Plan:
 class _Local(NamedTuple):
     weights: tuple[Values, ...]
     detail: Values
+    contrast: Values
+
+
+def _limited(stops: Values, limit: float) -> Values:
+    return stops / np.sqrt(stops * stops * limit**-2 + 1)
 
 
 def _shade_local(pixel: Pixel, numbers: _Local) -> Shade:
@@ -59,25 +68,33 @@ def _shade_local(pixel: Pixel, numbers: _Local) -> Shade:
         level = np.log2(value)
         texture = level - (base[0] * level + base[1])
         # Strong edges, which would ring, get no more gain than moderate texture.
-        limit = np.sqrt(texture * texture * _DETAIL_LIMIT_STOPS**-2 + 1)
-        value = value * np.exp2(texture / limit * numbers.detail)
+        stops = _limited(texture, _DETAIL_LIMIT_STOPS) * numbers.detail
+        value = value * np.exp2(stops + _limited(level, _CONTRAST_LIMIT_STOPS) * numbers.contrast)
     gains = [weight / (value + s) for weight, s in zip(numbers.weights, keys, strict=True)]
     return Shade(value * sum(gains[1:], gains[0]))
 
 
-def local_plan(scene: Scene, a: float, divisors: tuple[int, ...], detail: float = 0.0) -> Plan:
-    """The mean gain over several local keys, after an optional gain on edge-aware detail."""
+def local_plan(
+    scene: Scene, a: float, divisors: tuple[int, ...], detail: float = 0.0, contrast: float = 1.0
+) -> Plan:
+    """The mean gain over several local keys, after optional gains on detail and on contrast."""
     logs, side = scene.shrink(scene.log_value), min(scene.height, scene.width)
     keys = np.stack([filters.box(logs, scene.window(side // d, logs)) for d in divisors])
     keys = np.exp2(scene.history.follow_map("keys", keys, _SLACK_STOPS) * scene.adaptation)
     keys *= a if scene.paper else semi_saturation(scene, a)
     spare = max(_WINDOWS - len(divisors), 0)
     maps = [keys, *[keys[:1]] * spare]
-    if detail:
+    if contrast > 1 and not scene.paper:
+        spread = scene.history.follow("spread", scene.percentile(90) - scene.percentile(10))
+        contrast = min(max(_FULL_SPREAD_STOPS / max(spread, 1), 1), contrast) ** scene.adaptation
+        enhanced = True
+    else:
+        contrast, enhanced = 1.0, detail > 0
+    if enhanced:
         moments = scene.shrink(filters.moments(scene.log_value, scene.log_value))
         base = filters.guided(moments, scene.window(side * _DETAIL_WINDOW, logs), _DETAIL_EPSILON)
         base = scene.history.follow_map("base", base, 0.02).copy()
         base[1] += (scene.log_key - scene.smoothed_log_key) * (1 - base[0])
         maps.append(base)
     weights = (1 / len(divisors),) * len(divisors) + (0.0,) * spare
-    return Plan(_shade_local, _Local(weights, detail), np.concatenate(maps))
+    return Plan(_shade_local, _Local(weights, detail, contrast - 1), np.concatenate(maps))

@@ -15,7 +15,7 @@ from .parameters import SWITCH, Parameter, Settings, number, whole
 _PAPER_FLOOR = 1e-9
 _WINDOW = 1 / 32
 """Of the shorter side: the guided filter that carries the illumination to full size."""
-_MIDPOINT = 4.0
+_MIDPOINT = 10.0
 """Outside --paper, the output that is shown at half of white, in keys."""
 
 

@@ -6,7 +6,9 @@ from .parameters import Parameter, Settings, number
 
 
 def _plan(scene: Scene, settings: Settings) -> Plan:
-    return naka_rushton.local_plan(scene, settings["a"], settings["windows"], settings["detail"])
+    return naka_rushton.local_plan(
+        scene, settings["a"], settings["windows"], settings["detail"], settings["contrast"]
+    )
 
 
 OPERATOR = Operator(
@@ -16,6 +18,7 @@ OPERATOR = Operator(
         Parameter("a", number(0.01, 1000), "10", "the curve's midpoint, in keys", paper="20"),
         naka_rushton.windows("1,4,16"),
         Parameter("detail", number(0, 2), "0", "extra contrast in fine texture"),
+        Parameter("contrast", number(1, 3), "1", "the most that a flat scene's contrast is raised"),
         leap.parameter(paper="on"),
     ),
     _plan,

@@ -1,0 +1,100 @@
+"""Reads a source in a thread. Files are played at their own rate; live sources run free."""
+
+import threading
+import time
+from fractions import Fraction
+from typing import NamedTuple
+
+import av
+
+from ..errors import RtmapError
+from ..media.source import Source
+from .newest import Newest
+
+_CATCH_UP_SECONDS = 0.5
+"""A file that falls further behind than this plays on from where it is."""
+
+
+class Arrival(NamedTuple):
+    frame: av.VideoFrame
+    time: float
+    """By time.monotonic."""
+
+
+class Feed:
+    def __init__(self, source: Source, loop: bool) -> None:
+        self.newest: Newest[Arrival] = Newest()
+        self.ended = False
+        self.error: Exception | None = None
+        self.seekable = (
+            source.seconds is not None and source.address.kind != "pipe" and not source.is_still
+        )
+        self.position = 0.0
+        self._source, self._loop = source, loop and self.seekable
+        self._wake = threading.Condition()
+        self._paused = self._stopped = False
+        self._wanted: float | None = None
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._thread.start()
+
+    def pause(self, paused: bool) -> None:
+        """A live source goes on arriving, and is dropped."""
+        with self._wake:
+            self._paused = paused
+            self._wake.notify()
+
+    def skip(self, seconds: float) -> None:
+        with self._wake:
+            if self.seekable:
+                last = (self._source.seconds or 0) - float(2 / self._source.rate)
+                now = self.position if self._wanted is None else self._wanted
+                self._wanted = max(min(now + seconds, last), 0)
+                self._wake.notify()
+
+    def stop(self) -> None:
+        with self._wake:
+            self._stopped = True
+            self._wake.notify()
+        self._thread.join(0.1 if self._source.address.live else 2)
+
+    def _interrupted(self) -> bool:
+        return self._stopped or self._wanted is not None
+
+    def _wait_for_turn(self, frame: av.VideoFrame, zero: float) -> float:
+        """`zero` is the clock's time at the stream's time zero. Gives it anew."""
+        with self._wake:
+            self._wake.wait_for(self._interrupted, zero + frame.time - time.monotonic())
+            paused = self._paused
+            self._wake.wait_for(lambda: self._interrupted() or not self._paused)
+        now = time.monotonic() - frame.time
+        return now if paused or now - zero > _CATCH_UP_SECONDS else zero
+
+    def _play(self, start: float) -> None:
+        zero, paced = None, self._source.seconds is not None
+        for frame in self._source.frames():
+            if paced and zero is not None:
+                zero = self._wait_for_turn(frame, zero)
+            if self._interrupted():
+                return
+            if not start or frame.time >= start:
+                zero = time.monotonic() - frame.time if zero is None else zero
+                self.position = frame.time
+                if paced or not self._paused:
+                    self.newest.put(Arrival(frame, time.monotonic()))
+        if paced:
+            time.sleep(float(1 / self._source.rate))  # The last frame has its time too.
+
+    def _run(self) -> None:
+        try:
+            self._play(0)
+            while not self._stopped and (self._wanted is not None or self._loop):
+                with self._wake:
+                    start, self._wanted = self._wanted or 0.0, None
+                    self.position = start
+                self._source.restart(Fraction(start) if start else None)
+                self._play(start)
+            if not self._stopped and (loss := self._source.loss()):
+                raise RtmapError(f"{self._source.address.name}: {loss}")
+        except Exception as error:
+            self.error = error
+        self.ended = True

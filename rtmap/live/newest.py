@@ -1,0 +1,28 @@
+"""A hand-over between threads that holds one value, so that delay cannot build up."""
+
+import threading
+from typing import Generic, TypeVar
+
+T = TypeVar("T")
+
+
+class Newest(Generic[T]):
+    def __init__(self) -> None:
+        self._changed = threading.Condition()
+        self._number = 0
+        self._value: T | None = None
+
+    def put(self, value: T) -> None:
+        with self._changed:
+            self._number, self._value = self._number + 1, value
+            self._changed.notify_all()
+
+    def after(self, number: int, timeout: float) -> tuple[int, T] | None:
+        """The newest value and its number, once that is above `number`. Numbers count from 1."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._number > number, timeout)
+            return (
+                None
+                if self._value is None or self._number <= number
+                else (self._number, self._value)
+            )

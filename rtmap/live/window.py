@@ -1,0 +1,136 @@
+"""Shows a viewer in a window, which `window_process` draws."""
+
+import contextlib
+import json
+import mmap
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..errors import RtmapError
+from . import controls
+
+if TYPE_CHECKING:
+    from .viewer import Viewer
+
+_USE_HTTP = "use --http PORT to watch in a browser instead"
+_REFRESH_SECONDS = 0.25
+"""The overlay is redrawn this often while no new picture comes."""
+
+
+def require_display() -> None:
+    if sys.platform not in ("darwin", "win32") and not (
+        os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
+    ):
+        raise RtmapError(f"there is no display to open a window on: {_USE_HTTP}")
+
+
+def overlay_lines(status: dict[str, Any]) -> list[str]:
+    parts = [f"{status['operator']} on {status['backend']}"]
+    parts += [f"{status['exposure']:+g} stops"] * bool(status["exposure"])
+    parts += [
+        f"{status['fps']:.0f} fps",
+        f"delay {status['delay_ms']:.0f} ms",
+        f"dropped {status['dropped']}",
+    ]
+    if status["position"] is not None:
+        parts.append(f"{status['position']:.1f} s")
+    parts += ["paused"] * status["pause"] + ["h: help"]
+    lines = [" | ".join(parts)] * status["overlay"] + [status["notice"]] * bool(status["notice"])
+    return lines + controls.help_lines() * status["help"]
+
+
+class Window(contextlib.ExitStack):
+    def __init__(self, viewer: "Viewer") -> None:
+        super().__init__()
+        self._viewer = viewer
+        self._shown = threading.Semaphore(0)
+        self._closing = False
+
+    def __enter__(self) -> "Window":
+        with contextlib.ExitStack() as undo:
+            undo.push(self)
+            self._open()
+            undo.pop_all()
+        return self
+
+    def _open(self) -> None:
+        width, height = self._viewer.size
+        self._errors = self.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        folder = self.enter_context(
+            tempfile.TemporaryDirectory(prefix="rtmap-", ignore_cleanup_errors=True)
+        )
+        memory = Path(folder, "picture")
+        memory.write_bytes(bytes(width * height * 3))
+        with memory.open("rb+") as stream:
+            shared = mmap.mmap(stream.fileno(), 0)
+        self._picture = np.frombuffer(shared, np.uint8).reshape(height, width, 3)
+        program = Path(__file__).with_name("window_process.py")
+        title = f"rtmap: {Path(self._viewer.status()['source']).name}".encode(
+            "ascii", "replace"
+        ).decode()
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", program, memory, str(width), str(height), title],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._errors,
+            text=True,
+        )
+        self.callback(self._close)
+        assert self._process.stdout
+        if self._process.stdout.readline() != "ready\n":
+            raise self._failure()
+        for work in (self._listen, self._send):
+            threading.Thread(target=work, daemon=True).start()
+
+    def _failure(self) -> RtmapError:
+        self._process.wait()
+        self._errors.seek(0)
+        lines = self._errors.read().decode(errors="replace").splitlines()
+        telling = [
+            line for line in lines if "display" in line or "Error" in line or "error" in line
+        ]
+        cause = (telling or lines or ["it ended"])[0].strip()
+        return RtmapError(f"the window could not be shown ({cause}): {_USE_HTTP}")
+
+    def check(self) -> None:
+        if self._process.poll():
+            raise self._failure()
+
+    def _listen(self) -> None:
+        for line in self._process.stdout or ():
+            if line == "shown\n":
+                self._shown.release()
+            elif command := controls.BY_KEY.get(line.removeprefix("key ").removesuffix("\n")):
+                self._viewer.command(command)
+        if not self._process.wait():
+            self._viewer.command("quit")
+
+    def _send(self) -> None:
+        number, viewer = 0, self._viewer
+        with contextlib.suppress(OSError, ValueError):  # The window has gone.
+            while not self._closing:
+                if found := viewer.views.after(number, _REFRESH_SECONDS):
+                    number = found[0]
+                    self._picture[...] = found[1].bgr
+                print(
+                    json.dumps(overlay_lines(viewer.status())), file=self._process.stdin, flush=True
+                )
+                self._shown.acquire()
+                if found:
+                    viewer.tally.add(found[1])
+
+    def _close(self) -> None:
+        self._closing = True
+        self._shown.release()
+        self._process.kill()
+        self._process.wait()
+        with contextlib.suppress(OSError):
+            assert self._process.stdin
+            self._process.stdin.close()

@@ -1,0 +1,99 @@
+"""The window, as a program of its own: `python window_process.py MEMORY WIDTH HEIGHT TITLE`.
+
+PyAV and OpenCV each bundle part of libxcb, and if PyAV loads first, cv2.imshow hangs. In its own
+process the window is safe from that, and draws without holding up the mapper.
+
+Each line on standard input, a JSON list of overlay lines, says that the shared memory holds a new
+picture. Standard output has "ready", "shown", and "key NAME".
+"""
+
+import json
+import mmap
+import queue
+import signal
+import sys
+import threading
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+_LARGEST = (1280, 720)
+_SMALLEST_WIDTH = 480
+_KEY_NAMES = {
+    27: "Escape",
+    # X11, Windows and macOS.
+    **dict.fromkeys((65361, 2424832, 63234), "ArrowLeft"),
+    **dict.fromkeys((65362, 2490368, 63232), "ArrowUp"),
+    **dict.fromkeys((65363, 2555904, 63235), "ArrowRight"),
+    **dict.fromkeys((65364, 2621440, 63233), "ArrowDown"),
+}
+
+
+def _say(line: str) -> None:
+    print(line, flush=True)
+
+
+def _draw(picture: NDArray[Any], size: tuple[int, int], lines: list[str]) -> NDArray[Any]:
+    scale = min(size[0] / picture.shape[1], size[1] / picture.shape[0])
+    fitted = (max(round(picture.shape[1] * scale), 1), max(round(picture.shape[0] * scale), 1))
+    shown: NDArray[Any] = cv2.resize(picture, fitted, interpolation=cv2.INTER_LINEAR)
+    for number, line in enumerate(lines):
+        (width, _), _ = cv2.getTextSize(line, cv2.FONT_HERSHEY_SIMPLEX, 0.45, 1)
+        shown[18 * number : 18 * number + 18, : width + 12] //= 3
+        cv2.putText(
+            shown,
+            line,
+            (6, 18 * number + 14),
+            cv2.FONT_HERSHEY_SIMPLEX,
+            0.45,
+            (255,) * 3,
+            1,
+            cv2.LINE_AA,
+        )
+    return shown
+
+
+def _listen(messages: "queue.SimpleQueue[str]") -> None:
+    for line in sys.stdin:
+        messages.put(line)
+    messages.put("")
+
+
+def main(memory: str, width: int, height: int, title: str) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides when to stop.
+    cv2.setNumThreads(1)
+    with open(memory, "rb") as stream:
+        shared = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+    picture = np.frombuffer(shared, np.uint8).reshape(height, width, 3)
+    scale = min(_LARGEST[0] / width, _LARGEST[1] / height, max(1, _SMALLEST_WIDTH / width))
+    size = (max(round(width * scale), 1), max(round(height * scale), 1))
+    cv2.namedWindow(title, cv2.WINDOW_NORMAL | cv2.WINDOW_KEEPRATIO | cv2.WINDOW_GUI_NORMAL)
+    cv2.imshow(title, _draw(picture, size, []))
+    cv2.resizeWindow(title, *size)
+    cv2.waitKey(50)
+    messages: queue.SimpleQueue[str] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(messages,), daemon=True).start()
+    _say("ready")
+    while cv2.getWindowProperty(title, cv2.WND_PROP_VISIBLE) != 0:
+        try:
+            message = messages.get(timeout=0.02)
+        except queue.Empty:
+            message = None
+        if message == "":
+            return
+        if message:
+            *_, wide, high = cv2.getWindowImageRect(title)
+            if wide > 0 and max(abs(wide - size[0]), abs(high - size[1])) > 4:
+                size = wide, high
+            cv2.imshow(title, _draw(picture, size, json.loads(message)))
+        key = cv2.waitKeyEx(1)
+        if message:
+            _say("shown")
+        if key in _KEY_NAMES or 32 <= key < 127:
+            _say(f"key {_KEY_NAMES.get(key) or chr(key).lower()}")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1], int(sys.argv[2]), int(sys.argv[3]), sys.argv[4])

@@ -1,0 +1,1 @@
+"""Sources and sinks: video, stills, pipes, streams and cameras. Nothing here maps tones."""

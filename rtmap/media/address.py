@@ -1,0 +1,144 @@
+"""What a name given as input or output stands for."""
+
+import os
+import re
+import stat
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import av
+
+from ..errors import RtmapError, UsageError
+from . import cameras
+
+Name = str | os.PathLike[str]
+
+_URL = re.compile(r"([a-zA-Z][a-zA-Z0-9+]+)://")
+_PIPE = re.compile(r"pipe:\d+")
+_NUMBER = re.compile(r"%(0?\d{0,2})d")
+_PACED_SCHEMES = ("udp", "rtp", "rtsp", "rtsps", "rtmp", "rtmps", "srt", "rist")
+
+
+class Address(NamedTuple):
+    kind: Literal["file", "sequence", "pipe", "url", "device"]
+    name: str
+    """For messages, and the path of a file."""
+    url: str
+    """For FFmpeg, which would otherwise read meaning into a colon in a file's name."""
+    format: str | None = None
+
+    @property
+    def live(self) -> bool:
+        """Whether it can be read only once, as it comes."""
+        return self.kind not in ("file", "sequence")
+
+    @property
+    def scheme(self) -> str:
+        return self.url.partition(":")[0].lower()
+
+    @property
+    def paced(self) -> bool:
+        """Whether the sender goes on, whether or not we keep up."""
+        return self.kind == "device" or (self.kind == "url" and self.scheme in _PACED_SCHEMES)
+
+    @property
+    def suffix(self) -> str:
+        return Path(self.name.partition("?")[0] if self.kind == "url" else self.name).suffix.lower()
+
+
+def file_url(path: Name) -> str:
+    return "file:" + os.path.abspath(path)
+
+
+def _common(name: Name, standard_stream: int, format: str | None) -> Address | None:
+    """A pipe or a URL. A path object is always a path."""
+    if not isinstance(name, str):
+        return None
+    if name == "-" or _PIPE.fullmatch(name):
+        label = "standard output" if standard_stream else "standard input"
+        return Address("pipe", label, f"pipe:{standard_stream}" if name == "-" else name, format)
+    if (found := _URL.match(name)) and found[1].lower() != "file":
+        return Address(
+            "url", re.sub(r"//[^/@]*@", "//", name, count=1), name, format
+        )  # No password.
+    return None
+
+
+def _path(name: Name) -> str:
+    path = os.fspath(name).removeprefix("file://")
+    if not path or "\0" in path:
+        raise UsageError(f"{path!r} is not a file name")
+    return path
+
+
+def input_address(name: Name, format: str | None = None) -> Address:
+    if format in cameras.DEVICE_FORMATS:
+        return Address("device", os.fspath(name), *cameras.locate(os.fspath(name), format))
+    if address := _common(name, 0, format):
+        return address
+    path = _path(name)
+    try:
+        mode = os.stat(path).st_mode
+    except FileNotFoundError:
+        if _NUMBER.search(os.path.basename(path)):
+            return Address("sequence", path, file_url(path), format)
+        if isinstance(name, str) and cameras.is_camera(name):
+            return Address("device", f"camera {name}", *cameras.locate(name, None))
+        raise RtmapError(f"cannot read {path}: no such file") from None
+    except OSError as error:
+        raise failure("read", path, error) from error
+    if stat.S_ISDIR(mode):
+        raise RtmapError(f"cannot read {path}: it is a folder")
+    if stat.S_ISCHR(mode) and os.path.realpath(path).startswith("/dev/video"):
+        return Address("device", path, *cameras.locate(path, None))
+    return Address("file" if stat.S_ISREG(mode) else "pipe", path, file_url(path), format)
+
+
+def output_address(name: Name, format: str | None = None) -> Address:
+    if address := _common(name, 1, format):
+        return address
+    path = _path(name)
+    special = os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
+    return Address("pipe" if special else "file", path, file_url(path), format)
+
+
+def is_numbered(name: str) -> bool:
+    return bool(_NUMBER.search(os.path.basename(name)))
+
+
+def _around_number(pattern: str) -> tuple[Path, str, str, str]:
+    """The folder, and the text before, in and after the last %d of the file's name."""
+    path = Path(pattern)
+    *_, found = _NUMBER.finditer(path.name)
+    return path.parent, path.name[: found.start()], found[1], path.name[found.end() :]
+
+
+def numbered(pattern: str, number: int) -> Path:
+    folder, before, digits, after = _around_number(pattern)
+    return folder / f"{before}{number:0{int(digits or 1)}d}{after}"
+
+
+def members(pattern: str) -> dict[int, Path]:
+    """The files of a numbered sequence that exist, in order."""
+    folder, before, _, after = _around_number(pattern)
+    shape = re.compile(f"{re.escape(before)}([0-9]+){re.escape(after)}")
+    try:
+        numbers = [int(found[1]) for name in os.listdir(folder) if (found := shape.fullmatch(name))]
+    except OSError as error:
+        raise failure("read", str(folder), error) from error
+    paths = {number: numbered(pattern, number) for number in sorted(numbers)}
+    return {number: path for number, path in paths.items() if path.exists()}
+
+
+def cause(error: BaseException) -> str:
+    """The reason in an error from FFmpeg or the system, without its numbers."""
+    if isinstance(error, av.ExitError):
+        return "nothing arrived in time"
+    if isinstance(error, av.InvalidDataError | av.EOFError):
+        return "it is damaged, cut short, or not a video or picture"
+    text = str(getattr(error, "strerror", None) or error)
+    return text[:1].lower() + text[1:]
+
+
+def failure(verb: str, name: Name, error: BaseException) -> RtmapError:
+    return RtmapError(f"cannot {verb} {os.fspath(name)}: {cause(error)}")

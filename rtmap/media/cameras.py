@@ -1,0 +1,75 @@
+"""Names of cameras, and the options that FFmpeg's capture devices take."""
+
+import os
+import sys
+from fractions import Fraction
+
+import av
+import av.device
+
+from ..errors import RtmapError
+
+DEVICE_FORMATS = ("v4l2", "video4linux2", "avfoundation", "dshow", "lavfi")
+_NATIVE = {"darwin": "avfoundation", "win32": "dshow"}
+
+
+def _native() -> str:
+    return _NATIVE.get(sys.platform, "v4l2")
+
+
+def _listed(format: str) -> list[tuple[str, str]]:
+    """FFmpeg's name and the readable name of each video device."""
+    try:
+        devices = av.device.enumerate_input_devices(format)
+    except (av.FFmpegError, ValueError):
+        return []
+    return [(d.name, d.description) for d in devices if "video" in (d.media_types or ["video"])]
+
+
+def is_camera(name: str) -> bool:
+    """Whether a name that is no file is a camera's number or name."""
+    if name.isdecimal() or name.startswith("/dev/video"):
+        return True
+    return os.sep not in name and any(name in device for device in _listed(_native()))
+
+
+def locate(name: str, format: str | None) -> tuple[str, str]:
+    """What to open, and with which of FFmpeg's devices."""
+    format = format or _native()
+    if format == "lavfi":
+        return name, format
+    if format == "avfoundation":
+        return (name if ":" in name else f"{name}:none"), format
+    listed = _listed(format)
+    device = next((device for device, readable in listed if readable == name), name)
+    if format == "dshow":
+        if name.isdecimal():
+            if int(name) >= len(listed):
+                raise RtmapError(f"there is no camera {name}: {len(listed)} were found")
+            device = listed[int(name)][0]
+        return (device if device.startswith("video=") else f"video={device}"), format
+    device = f"/dev/video{name}" if name.isdecimal() else device
+    if not os.path.exists(device):
+        raise RtmapError(f"there is no camera at {device}")
+    return device, format
+
+
+def capture_options(
+    format: str | None,
+    size: tuple[int, int] | None,
+    pixel_format: str | None,
+    rate: Fraction | None,
+) -> dict[str, str]:
+    """For a device, or a raw stream. `pixel_format` may also be mjpeg, for a camera."""
+    options = {}
+    if size:
+        options["video_size"] = f"{size[0]}x{size[1]}"
+    if rate:
+        options["framerate"] = str(rate)
+    elif format == "avfoundation":
+        options["framerate"] = "30"  # Its default is 29.97, which most cameras refuse.
+    if pixel_format and format in ("v4l2", "video4linux2"):
+        options["input_format"] = pixel_format
+    elif pixel_format:
+        options["vcodec" if pixel_format == "mjpeg" else "pixel_format"] = pixel_format
+    return options

@@ -1,0 +1,1 @@
+"""The work behind the smaller commands: probe, compare, demo and bench."""

@@ -1,0 +1,236 @@
+"""Times `ToneMapper.process` beside FFmpeg's tone mappers, on the same frames in the same run."""
+
+import itertools
+import json
+import logging
+import os
+import platform
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import av
+import numpy as np
+
+from .. import frames as pictures
+from ..errors import RtmapError
+from ..mapper import ToneMapper
+from ..media.options import Size
+from . import peers, scene
+
+log = logging.getLogger("rtmap")
+
+_DISTINCT_BYTES = 100_000_000
+"""Of different frames, so that they come from memory and not from the processor's cache."""
+_ROUNDS = 3
+_GROWTH_SIZES = ((1280, 720), (1920, 1080), (3840, 2160), (7680, 4320))
+_PEER, _COPY = "FFmpeg zscale chain", "plain copy (the limit)"
+_LEAD_FRAMES = 4
+
+
+def make_frames(size: Size, transfer: str) -> list[av.VideoFrame]:
+    """A slow pan over the demo scene, with grain."""
+    count = min(max(_DISTINCT_BYTES // (3 * size[0] * size[1]), 2), 16)
+    grain = np.random.default_rng(0).integers(0, 5, (size[1], size[0]), np.uint16)
+    frames: list[av.VideoFrame] = []
+    for small in itertools.islice(scene.pan(480, 270, 400, 270), 220, 220 + count):
+        frame = small.reformat(*size)
+        luma = pictures.from_frame(frame).planes[0].rows((size[1], 2 * size[0])).view(np.uint16)
+        luma += np.roll(grain, len(frames), axis=0)
+        frame.color_trc = {"pq": 16, "hlg": 18}[transfer]
+        frames.append(frame)
+    return frames
+
+
+def time_frames(
+    work: Callable[[av.VideoFrame], object], frames: Sequence[av.VideoFrame], count: int
+) -> list[float]:
+    """Milliseconds for each call. The frames play forwards and backwards, so there is no cut."""
+    times = []
+    for number, frame in zip(
+        range(count + _LEAD_FRAMES), itertools.cycle([*frames, *frames[::-1]])
+    ):
+        frame.pts, frame.time_base = number, Fraction(1, scene.RATE)
+        start = time.perf_counter()
+        work(frame)
+        times.append(1000 * (time.perf_counter() - start))
+    return times[_LEAD_FRAMES:]
+
+
+def _copier(like: av.VideoFrame) -> Callable[[av.VideoFrame], None]:
+    """Reads and writes as many bytes as the mapper does, on one core."""
+    target = np.empty(like.width * like.height * 3 // 2, np.uint8)
+
+    def copy(frame: av.VideoFrame) -> None:
+        start = 0
+        for plane in pictures.from_frame(frame).planes:
+            samples = plane.data.view(np.uint16)[: target.size - start]
+            np.copyto(target[start : start + samples.size], samples, "unsafe")
+            start += samples.size
+
+    return copy
+
+
+def _processor() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    return f"{names[0] if names else platform.machine()}, {os.cpu_count()} cores"
+
+
+def _peak_megabytes() -> float | None:
+    if sys.platform == "win32":
+        return None
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1e6 if sys.platform == "darwin" else 1e3
+    )
+
+
+def _peer_timers(
+    raw: Path, size: Size, transfer: str, count: int
+) -> tuple[str | None, dict[str, Callable[[], list[float]]]]:
+    ffmpeg = peers.find_ffmpeg()
+    if ffmpeg is None:
+        log.warning("no FFmpeg to compare with: install rtmap with its bench extra")
+        return None, {}
+
+    def timer(chain: str) -> Callable[[], list[float]]:
+        def run() -> list[float]:
+            # A short run is taken from a long one, which leaves out FFmpeg's start-up and input.
+            short, long = (
+                peers.filter_seconds(ffmpeg, raw, size, transfer, chain, n)
+                for n in (17, 17 + count)
+            )
+            return [1000 * max(long - short, 1e-6) / count]
+
+        return run
+
+    timers = {}
+    for name, chain in ((_PEER, peers.ZSCALE), ("FFmpeg scale, perceptual", peers.SWSCALE)):
+        try:
+            peers.filter_seconds(ffmpeg, raw, size, transfer, chain, 1)
+            timers[name] = timer(chain)
+        except RtmapError as error:
+            log.warning("%s: install rtmap with its bench extra", error)
+    return peers.version(ffmpeg), timers
+
+
+def measure(
+    operators: Sequence[str], backend: str, size: Size, transfer: str, count: int, with_peers: bool
+) -> dict[str, Any]:
+    """Everything is timed in turn, several times over, and the median round counts."""
+    frames = make_frames(size, transfer)
+    mappers = {name: ToneMapper(name, backend) for name in operators}
+    works: dict[str, Callable[[av.VideoFrame], object]] = {
+        name: mapper.process for name, mapper in mappers.items()
+    }
+    works[_COPY] = _copier(frames[0])
+    timers = {
+        name: lambda work=work: time_frames(work, frames, count) for name, work in works.items()
+    }
+    version = None
+    peer_timers: dict[str, Callable[[], list[float]]] = {}
+    with tempfile.TemporaryDirectory(prefix="rtmap-") as folder:
+        if with_peers:
+            raw = Path(folder, "frames.yuv")
+            with raw.open("wb") as stream:
+                stream.writelines(map(_packed, frames))
+            version, peer_timers = _peer_timers(raw, size, transfer, count)
+        rounds = [
+            {name: timer() for name, timer in (peer_timers | timers).items()}
+            for _ in range(_ROUNDS)
+        ]
+    means = {
+        name: statistics.median(statistics.fmean(one[name]) for one in rounds) for name in rounds[0]
+    }
+    rows = [
+        {
+            "name": name,
+            "ms": ms,
+            "p99_ms": float(np.percentile([one[name] for one in rounds], 99))
+            if name in works
+            else None,
+            "times_zscale": means[_PEER] / ms if _PEER in means else None,
+        }
+        for name, ms in means.items()
+    ]
+    return {
+        "processor": _processor(),
+        "backend": mappers[operators[0]].backend,
+        "ffmpeg": version,
+        "size": f"{size[0]}x{size[1]}",
+        "transfer": transfer,
+        "results": rows,
+        "peak_memory_mb": _peak_megabytes(),
+    }
+
+
+def _packed(frame: av.VideoFrame) -> bytes:
+    picture = pictures.from_frame(frame)
+    shapes = picture.layout.shapes(frame.width, frame.height)
+    return b"".join(
+        plane.rows(shape).tobytes() for plane, shape in zip(picture.planes, shapes, strict=True)
+    )
+
+
+def growth(operator: str, backend: str, transfer: str, count: int) -> dict[str, Any]:
+    """Milliseconds a frame by picture size, and by threads, which need a process each."""
+    sizes = {
+        f"{size[1]}p": statistics.fmean(
+            time_frames(
+                ToneMapper(operator, backend).process,
+                make_frames(size, transfer),
+                max(count * 1080 // size[1] // 2, 2),
+            )
+        )
+        for size in _GROWTH_SIZES
+    }
+    threads = {}
+    for number in ("1", "2"):
+        command = [
+            sys.executable,
+            "-m",
+            "rtmap",
+            "bench",
+            "--quick",
+            "--json",
+            "--no-peers",
+            "--backend",
+            "cpu",
+        ]
+        command += ["--operator", operator, "--transfer", transfer, "--frames", str(count)]
+        done = subprocess.run(
+            command, env=os.environ | {"RTMAP_THREADS": number}, capture_output=True, check=True
+        )
+        threads[number] = json.loads(done.stdout)["results"][0]["ms"]
+    return {"operator": operator, "ms_by_size": sizes, "ms_by_threads": threads}
+
+
+def as_text(report: dict[str, Any]) -> str:
+    def figure(value: float | None, form: str) -> str:
+        return "" if value is None else form.format(value)
+
+    lines = [
+        f"{report['size']} 10-bit {report['transfer'].upper()} to 8-bit BT.709; backend {report['backend']}; "
+        f"{report['processor']}; FFmpeg {report['ffmpeg'] or 'not run'}",
+        f"{'':26}{'ms':>8}{'99% ms':>9}{'fps':>7}{'× zscale':>10}",
+    ]
+    for row in report["results"]:
+        slow, ratio = figure(row["p99_ms"], "{:.2f}"), figure(row["times_zscale"], "{:.2f}×")
+        lines.append(f"{row['name']:26}{row['ms']:8.2f}{slow:>9}{1000 / row['ms']:7.0f}{ratio:>10}")
+    lines.append(figure(report["peak_memory_mb"], "peak memory: {:.0f} MB, with the test frames"))
+    if found := report.get("growth"):
+        for label, times in (("size", found["ms_by_size"]), ("threads", found["ms_by_threads"])):
+            lines.append(
+                f"{found['operator']} by {label}: "
+                + ", ".join(f"{key}: {ms:.2f} ms" for key, ms in times.items())
+            )
+    return "\n".join(filter(None, lines))
