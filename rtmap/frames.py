@@ -2,6 +2,7 @@
 
 import ctypes
 import re
+from fractions import Fraction
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -16,6 +17,8 @@ from .kernels.picture import Component, Layout, Picture, Plane, aligned
 
 MAX_PIXELS = 1 << 28
 """16,384 × 16,384. Kernels index samples with 30 bits."""
+
+_NO_TIME_BASE = Fraction(0)
 
 OUTPUT_FORMATS = (
     *(f"yuv{chroma}p{depth}" for depth in ("", "10le", "12le") for chroma in (420, 422, 444)),
@@ -126,7 +129,7 @@ def from_frame(frame: av.VideoFrame) -> Picture:
 
 def side_data(frame: av.VideoFrame) -> dict[str, Any]:
     """By the name of its type. `frame.side_data` would tie the frame into a reference cycle."""
-    return {kind.name: data for kind, data in SideDataContainer(frame).items()}  # type: ignore[call-arg]
+    return {data.type._name_: data for data in SideDataContainer(frame)[:]}  # type: ignore[call-arg]
 
 
 def tags_of(source: av.VideoFrame | av.VideoCodecContext) -> Tags:
@@ -138,13 +141,16 @@ def new_frame(
 ) -> av.VideoFrame:
     """An unfilled BT.709 frame with the same size and time, and none of the side data."""
     frame = av.VideoFrame(*(size or (like.width, like.height)), pixel_format)
-    rgb = frame.format.is_rgb
-    frame.color_trc = frame.color_primaries = 1
-    frame.colorspace, frame.color_range = (0, 2) if rgb else (1, 1)
-    frame.pts, frame.duration = like.pts, like.duration
-    if like.time_base:
-        frame.time_base = like.time_base
+    label(frame, like)
     return frame
+
+
+def label(frame: av.VideoFrame, like: av.VideoFrame) -> None:
+    """Tags a frame as BT.709, and gives it another's time."""
+    frame.color_trc = frame.color_primaries = 1
+    frame.colorspace, frame.color_range = (0, 2) if frame.format.is_rgb else (1, 1)
+    frame.pts, frame.duration = like.pts, like.duration
+    frame.time_base = like.time_base or _NO_TIME_BASE
 
 
 def pad(frame: av.VideoFrame, size: tuple[int, int]) -> av.VideoFrame:

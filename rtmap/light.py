@@ -58,7 +58,7 @@ def _bars(counts: np.ndarray) -> tuple[float, float]:
 
 def active_area(levels: Floats, black: float) -> Area | None:
     """What lies inside any black bars, or None if all is black."""
-    if (levels[0].min() > black) and (levels[:, 0].min() > black):
+    if min(levels[0].min(), levels[:, 0].min()) > black:
         return WHOLE
     lit = levels > black
     if not lit.any():
@@ -93,9 +93,8 @@ def measure(levels: Floats, black: float, graded: bool) -> Levels:
 def signature(levels: Floats, black: float) -> Floats:
     """A tiny picture, for telling shots apart. Changes in the deepest shadows do not show in it."""
     rows, columns = levels.shape
-    step = max(min(rows, columns) // 64, 1)
-    means = np.maximum(levels[::step, ::step], np.float32(black + _SIGNATURE_LIFT_STOPS))
-    for _ in range(2):
-        cells = min(_SIGNATURE_CELLS, len(means))
-        means = means[: len(means) // cells * cells].reshape(cells, -1, means.shape[1]).mean(1).T
-    return means
+    down, across = min(_SIGNATURE_CELLS, rows), min(_SIGNATURE_CELLS, columns)
+    whole = levels[: rows - rows % down, : columns - columns % across]
+    lifted = np.maximum(whole, np.float32(black + _SIGNATURE_LIFT_STOPS))
+    sums = lifted.reshape(down, -1, whole.shape[1]).sum(1).reshape(down, across, -1).sum(2)
+    return sums * np.float32(sums.size / whole.size)

@@ -59,7 +59,7 @@ RADIANCE = Style(
     1.0,
     Display(PAPER_GAMMA, 1e-6),
     0.5,
-    130_000,
+    220_000,
 )
 SDR = Style("storm", {"windows": "1,4"}, 1.0, Display(SDR_GAMMA, 1e-6), 0.5, 32_400, ceiling=12.0)
 

@@ -20,6 +20,7 @@ from .look import SDR, Choices, Look, style_of
 from .meter import Meter
 from .operators.base import Plan
 from .operators.parameters import check, choice
+from .recycler import Recycler
 
 log = logging.getLogger("rtmap")
 
@@ -69,7 +70,9 @@ class ToneMapper:
     ) -> None:
         self._choices = Choices.checked(operator, params, paper, exposure, adaptation, smoothing)
         self._overrides = Overrides(input_transfer, input_primaries, input_range).check()
-        self._pixel_format = check("pixel_format", choice(*frames.OUTPUT_FORMATS), pixel_format)
+        self._recycler = Recycler(
+            check("pixel_format", choice(*frames.OUTPUT_FORMATS), pixel_format)
+        )
         self._bit_depth = int(check("bit_depth", choice("8", "16"), bit_depth))
         self._backend = runtime.resolve(backend)
         self._said: set[str] = set()
@@ -102,7 +105,7 @@ class ToneMapper:
         """
         if isinstance(frame, av.VideoFrame):
             given = Input.of_frame(frame, self._overrides)
-            result = frames.new_frame(frame, self._pixel_format)
+            result = self._recycler.frame_like(frame)
             if time is None and frame.pts is not None and frame.time_base:
                 time = frame.time
             self._map(given, time, frames.from_frame(result))
@@ -135,20 +138,20 @@ class ToneMapper:
         _, look, meter = self._stream
         source = given.source(self._choices.paper)
         with runtime.session(self._backend) as device:
-            bound = memory.upload(device, picture)
+            readable = memory.Readable(device, picture)
             if look.passes_through:
                 plan, area = Plan(_unchanged, ()), light.WHOLE
                 finish = Finish(2**self._choices.exposure_stops)
             else:
                 lattice = Lattice.over(picture, look.samples)
-                thumbnail = measure.measure(device, bound, source, lattice, decoding)
+                thumbnail = measure.measure(device, readable, source, lattice, decoding)
                 scene, area, _ = meter.read(picture, thumbnail, time)
                 plan, finish = look.plan(scene)
                 decoding = decoding.scaled(2**-scene.smoothed_log_key)
-            program = apply.Program(source, plan.shader, look.stages)
+            program = apply.Program(source, plan.shader, look.stages, look.samples is not None)
             encoding = pack.encoding(look.display(plan), result.depth, result.layout.rgb)
             job = apply.Job(decoding, plan.numbers, finish, encoding, area, plan.maps, plan.table)
-            apply.apply(device, picture, bound, result, program, job)
+            apply.apply(device, readable, result, program, job)
 
 
 class Clipper(ToneMapper):

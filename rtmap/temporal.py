@@ -35,6 +35,10 @@ class _Before(NamedTuple):
     motion: float
 
 
+def _mean_size(change: Floats) -> float:
+    return float(np.abs(change).sum()) / change.size
+
+
 class Smoother:
     """First-order filters with one time constant. With 0 seconds, every frame stands alone."""
 
@@ -68,9 +72,9 @@ class Smoother:
             self._before = None
             return "start"
         change = signature - self._signature
-        distance = float(np.abs(change).mean())
+        distance = _mean_size(change)
         before = self._before
-        if before and float(np.abs(signature - before.signature).mean()) < 0.5 * distance:
+        if before and _mean_size(signature - before.signature) < 0.5 * distance:
             self._state, self._motion, self._before = before.state, before.motion, None
             return "return"
         if before and self._clock - before.clock > FLASH_SECONDS:
@@ -78,7 +82,7 @@ class Smoother:
         if distance > _SUDDEN_STOPS + self._motion and self._before is None:
             self._before = _Before(self._clock, self._signature, dict(self._state), self._motion)
         level = float(np.sort(change, None)[change.size // 2])
-        shape = float(np.abs(change - level).mean())
+        shape = _mean_size(change - level)
         usual = self._motion
         self._motion = shape + (usual - shape) * math.exp(-self._step / _MOTION_SECONDS)
         if abs(level) > _CUT_LEVEL_STOPS or shape > max(_CUT_SHAPE_STOPS, _CUT_OVER_MOTION * usual):

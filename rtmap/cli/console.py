@@ -41,7 +41,7 @@ class ProgressBar(contextlib.AbstractContextManager["ProgressBar"]):
         self._bar: tqdm[Any] | None = None
 
     def __call__(self, done: int, expected: int | None) -> None:
-        if self._quiet or expected == 1:
+        if self._quiet or expected == 1 or (self._bar is None and done > (expected or done)):
             return
         if self._bar is not None and done < self._bar.n:
             self.close(True)
@@ -58,6 +58,8 @@ class ProgressBar(contextlib.AbstractContextManager["ProgressBar"]):
         shown = bar.format_dict
         bar.desc = f"{(done - shown['initial']) / max(shown['elapsed'], 1e-3):.0f} fps"
         bar.update(done - bar.n)
+        if done == expected:
+            self.close(True)
 
     def close(self, complete: bool) -> None:
         if self._bar is not None:

@@ -28,6 +28,7 @@ class Piece(NamedTuple):
 def cut(source: VideoSource, chunk_seconds: Fraction, smoothing_seconds: float) -> list[Piece]:
     """Reads the whole source without decoding it. One piece if its times cannot be trusted."""
     first, index = source.first.pts or 0, source.stream.index
+    countable = source.packet_a_frame
     source.restart(decode=False)
     times, keys, usable = [], [], True
     for packet in source.items():
@@ -51,7 +52,7 @@ def cut(source: VideoSource, chunk_seconds: Fraction, smoothing_seconds: float) 
         count = (
             len(times) if end is None else bisect.bisect_left(times, end)
         ) - bisect.bisect_left(times, start)
-        frames = None if source.first.interlaced_frame else count  # Fields may be packets.
+        frames = count if countable else None
         pieces.append(
             Piece(earlier[-1] if earlier else None, start if pieces else None, end, frames)
         )

@@ -1,6 +1,7 @@
 """What a picture's numbers mean, worked out from its tags and the user's overrides."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from ..errors import RtmapError, UsageError
@@ -106,6 +107,7 @@ DOLBY_VISION = Signal("pq", "bt2020", "dolby", "full")
 """Profile 5. Its matrices come with each frame."""
 
 
+@lru_cache(maxsize=64)
 def interpret(
     tags: Tags,
     overrides: Overrides,

@@ -17,8 +17,9 @@ from numpy.typing import NDArray
 from . import arguments, memory, pack, unpack
 from .finish import Finish, Pixel, Shader, Stages, finish
 from .lanes import Expression, Lanes, element, vector
+from .launch import Launcher
 from .maths import Colour, Values, clamp, mix, scatter
-from .memory import Bound, Buffer, Canvas, Place, Target
+from .memory import Buffer, Canvas, Place, Readable, Target
 from .picture import Layout, Picture, runs
 from .runtime import Array, Device, ti
 from .sampling import Source
@@ -35,6 +36,8 @@ class Program(NamedTuple):
     source: Source
     shader: Shader
     stages: Stages
+    smooth_maps: bool
+    """Whether map cells span two pixels or more, so that a site's four pixels can share values."""
 
 
 class Job(NamedTuple):
@@ -65,7 +68,7 @@ class _Axis(NamedTuple):
 
     def share(self, pixel: Lanes) -> Values:
         """0..1 over the maps' area."""
-        return pixel.astype(np.float32) * self.scale + self.offset
+        return pixel * self.scale + self.offset
 
     def between(self, pixel: Lanes) -> tuple[Lanes, Lanes, Lanes]:
         """The map cells on either side of a pixel, and the weight of the second."""
@@ -112,6 +115,8 @@ class _Step:
         self.inputs = self._planes(arrays[0:3], variant.program.source.layout, self.frame.inputs)
         self.outputs = self._planes(arrays[3:6], variant.output, self.frame.outputs)
         self.numbers, self.strips = Buffer(arrays[6], self.target), Buffer(arrays[7], self.target)
+        self.parts = 1 if variant.program.smooth_maps else 2
+        """Vectors of a strip that a run has."""
         self.pair = Lanes.integer(pair)
         upper = self.pair * 2 - (self.pair & self.frame.fields)
         self.rows = (upper, np.minimum(upper + self.frame.fields + 1, self.frame.last_row))
@@ -128,32 +133,42 @@ class _Step:
         even = (run * self.target.lanes + Lanes.ramp(self.target.lanes)) * 2
         return Lanes.join([even, even + 1])
 
-    def _strip(self, number: int, row: Lanes, run: Lanes, odd: int) -> Lanes:
-        position: Lanes = ((row * self.frame.runs + run) * self.variant.maps + number) * 2 + odd
-        return position
+    def _map_columns(self, run: Lanes) -> Lanes:
+        """Where maps are read, as floats: at both columns of a site, or between them."""
+        columns = self._columns(run)
+        if self.variant.program.smooth_maps:
+            return columns.split()[0].astype(np.float32) + 0.5
+        return columns.astype(np.float32)
+
+    def _map_rows(self) -> list[Lanes]:
+        upper, lower = (row.astype(np.float32) for row in self.rows)
+        return [(upper + lower) * 0.5] if self.variant.program.smooth_maps else [upper, lower]
+
+    def _strip(self, number: int, row: Lanes, run: Lanes, part: int) -> Lanes:
+        return ((row * self.frame.runs + run) * self.variant.maps + number) * self.parts + part
 
     def stretch(self, run_number: Expression) -> None:
         """Fills one run of the strips. Here the step's `pair` is a row of the maps."""
         frame, run = self.frame, Lanes.integer(run_number)
-        left, right, weight = frame.across.between(self._columns(run))
+        left, right, weight = frame.across.between(self._map_columns(run))
         for number in range(self.variant.maps):
             start = (frame.down.cells * number + self.pair) * frame.across.cells + frame.maps_start
-            ends = [self.numbers.take(start + cell).view(np.float32) for cell in (left, right)]
-            for odd, values in enumerate(mix(ends[0], ends[1], weight).view(np.int32).split()):
-                self.strips.store(self._strip(number, self.pair, run, odd), values)
+            ends = [self.numbers.take_floats(start + cell) for cell in (left, right)]
+            for part, values in enumerate(mix(ends[0], ends[1], weight).split()):
+                self.strips.store(self._strip(number, self.pair, run, part), values)
 
     def _maps(self, run: Lanes) -> list[Lanes]:
-        between = [self.frame.down.between(row) for row in self.rows]
+        between = [self.frame.down.between(row) for row in self._map_rows()]
         return [
             Lanes.join(
                 [
                     mix(
-                        self.strips.load(self._strip(number, above, run, odd)).view(np.float32),
-                        self.strips.load(self._strip(number, below, run, odd)).view(np.float32),
+                        self.strips.load(self._strip(number, above, run, part)),
+                        self.strips.load(self._strip(number, below, run, part)),
                         weight,
                     )
                     for above, below, weight in between
-                    for odd in (0, 1)
+                    for part in range(self.parts)
                 ]
             )
             for number in range(self.variant.maps)
@@ -246,35 +261,37 @@ class _Step:
         rgb, value = unpack.to_light(
             self._codes(site), frame.decoding, source.layout.rgb, source.transfer, source.paper
         )
-        x, y = self._columns(run), Lanes.join([row for row in self.rows for _ in (0, 1)])
         pixel = Pixel(
             rgb,
             value,
             self._maps(run),
-            frame.across.share(x),
-            frame.down.share(y),
+            frame.across.share(self._map_columns(run)),
+            frame.down.share(
+                Lanes.join([row for row in self._map_rows() for _ in range(self.parts)])
+            ),
             lambda index: self.numbers.take(index + frame.table_start),
         )
         shade = program.shader(pixel, frame.numbers)
         light = finish(shade, pixel, frame.look, program.stages, frame.encoding.black)
         phase = self._columns(run & DITHER_PERIOD // (2 * self.target.lanes) - 1)
+        y = Lanes.join([row for row in self.rows for _ in (0, 1)])
         noise = scatter(phase, y) * (0 if program.stages.plain else pack.DITHER_CODES)
         self._pack(pack.to_signal(light, frame.encoding), noise, run)
 
 
 @cache
-def _kernel(variant: _Variant) -> Callable[..., None]:
+def _kernel(variant: _Variant) -> Launcher:
     target, sizes = variant.target, [words.size for words in variant.output.words]
     A: Any = target.store_annotation(sizes[0])
     B: Any = target.store_annotation(sizes[-1])
-    Strips: Any = target.store_annotation(4)
+    Strips: Any = target.store_annotation(4, floating=True)
 
     def start(arrays: list[Expression], row: Expression) -> tuple[_Step]:
         return (_Step(variant, arrays, row),)  # ti.static passes tuples, but no other objects.
 
     @ti.kernel
     def apply(  # type: ignore[no-untyped-def]
-        a: Array, b: Array, c: Array, x: A, y: B, z: B, numbers: Array, strips: Strips,
+        a: Array, b: Array, c: Array, numbers: Array, x: A, y: B, z: B, strips: Strips,
         map_rows: int, pairs: int, runs: int,
     ):  # fmt: skip
         arrays = ti.static([a, b, c, x, y, z, numbers, strips])
@@ -298,39 +315,37 @@ def _kernel(variant: _Variant) -> Callable[..., None]:
             for pair, run in ti.ndrange(pairs, runs):
                 ti.static(start(arrays, pair)[0].shade(run))
 
-    kernel: Callable[..., None] = apply
-    return kernel
+    return Launcher(apply)
 
 
-def apply(
-    device: Device, picture: Picture, bound: Bound, result: Picture, program: Program, job: Job
-) -> None:
-    """Draws `picture`, which `bound` holds on the device, into `result`."""
-    canvas = Canvas(device, result)
+def apply(device: Device, given: Readable, result: Picture, program: Program, job: Job) -> None:
+    """Draws the given picture into `result`."""
+    picture, canvas = given.picture, Canvas(device, result)
     maps, map_rows, map_columns = job.maps.shape
     top, left, bottom, right = job.area
     row_runs = runs(picture.width, device.lanes)
     frame = _Frame(
-        0,
-        0,
+        given.tables_start,
+        given.tables_start + job.maps.size,
         picture.height - 1,
         row_runs,
         int(picture.interlaced and picture.height % 4 == 0),
         1 << picture.shift,
         _Axis.of(picture.height, top, bottom, map_rows),
         _Axis.of(picture.width, left, right, map_columns),
-        bound.places,
-        canvas.bound.places,
+        given.places,
+        canvas.places,
         job.decoding,
         job.numbers,
         job.look,
         job.encoding,
     )
     words, shape = arguments.flatten(frame)
-    words[:2] = words.size, words.size + job.maps.size
-    numbers = np.concatenate([words, job.maps.reshape(-1).view(np.int32), job.table.reshape(-1)])
-    strips = memory.scratch(device, "strips", max(maps * map_rows * row_runs * 2, 1) * device.lanes)
+    inputs = given.send(words, [job.maps.reshape(-1).view(np.int32), job.table.reshape(-1)])
+    strips = memory.scratch(
+        device, "strips", max(maps * map_rows * row_runs * 2, 1) * device.lanes, np.float32
+    )
     kernel = _kernel(_Variant(Target.of(device), program, result.layout, maps, shape))
     pairs = (picture.height + 1) // 2
-    kernel(*bound.arrays, *canvas.bound.arrays, numbers, strips, map_rows, pairs, row_runs)
+    kernel(device, *inputs, *canvas.arrays, strips, map_rows, pairs, row_runs)
     canvas.deliver()

@@ -7,7 +7,7 @@ import numpy as np
 
 from .maths import TINY, Colour, Values, clamp, largest, power
 
-WHITENING = 0.35
+WHITENING = 0.55
 """The share of its saturation that a colour has lost when it reaches the top of the range.
 With none, lamps and the sun look like flat paint."""
 

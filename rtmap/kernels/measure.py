@@ -1,6 +1,10 @@
-"""The kernel that reduces a picture to its thumbnail."""
+"""Reduces a picture to its thumbnail.
 
-from collections.abc import Callable, Hashable
+The picture starts on the host, so it is measured there: by a kernel on the CPU backend, and by the
+same code in NumPy for a GPU, which spares a round trip in the middle of every frame.
+"""
+
+from collections.abc import Hashable
 from functools import cache
 from typing import Any
 
@@ -8,49 +12,51 @@ import numpy as np
 
 from . import arguments, memory, sampling
 from .lanes import Expression, Lanes
-from .memory import Bound, Buffer, Target
+from .launch import Launcher
+from .memory import Buffer, Readable, Target
 from .runtime import Array, Device, ti
 from .sampling import Lattice, Source, Thumbnail
 from .unpack import Decoding
 
 
 @cache
-def _kernel(target: Target, source: Source, shape: Hashable) -> Callable[..., None]:
+def _kernel(target: Target, source: Source, shape: Hashable) -> Launcher:
     def trace(arrays: list[Expression], row_number: Expression, run_number: Expression) -> None:
         *inputs, numbers, thumbnail = arrays
         lattice, decoding, places, runs = arguments.rebuild(numbers, shape)
         planes = [
-            (Buffer(array, target, words.size, place.start).take, place.stride)
+            (Buffer(array, target, words.size).take, place.stride)
             for array, words, place in zip(inputs, source.layout.words, places, strict=False)
         ]
         row, run = Lanes.integer(row_number), Lanes.integer(run_number)
         column = run * target.lanes + Lanes.ramp(target.lanes)
         for i, values in enumerate(sampling.sample(source, planes, lattice, decoding, row, column)):
-            place = (lattice.rows * i + row) * runs + run
-            Buffer(thumbnail, target).store(place, values.view(np.int32))
+            Buffer(thumbnail, target).store((lattice.rows * i + row) * runs + run, values)
 
-    Output: Any = target.store_annotation(4)
+    Output: Any = target.store_annotation(4, floating=True)
 
     @ti.kernel
     def measure(  # type: ignore[no-untyped-def]
         a: Array, b: Array, c: Array, numbers: Array, thumbnail: Output, rows: int, runs: int
     ):
-        # On the CPU, waking the other threads would take longer than the work.
-        ti.loop_config(serialize=ti.static(target.on_host))
-        for row, run in ti.ndrange(rows, runs):
-            ti.static(trace([a, b, c, numbers, thumbnail], row, run))
+        ti.loop_config(serialize=True)  # Waking the other threads would take longer than the work.
+        for row in range(rows):
+            for run in range(runs):
+                ti.static(trace([a, b, c, numbers, thumbnail], row, run))
 
-    kernel: Callable[..., None] = measure
-    return kernel
+    return Launcher(measure)
 
 
 def measure(
-    device: Device, picture: Bound, source: Source, lattice: Lattice, decoding: Decoding
+    device: Device, given: Readable, source: Source, lattice: Lattice, decoding: Decoding
 ) -> Thumbnail:
     """The thumbnail. It lasts until the next one is made."""
+    if not device.on_host:
+        return sampling.thumbnail_on_host(given.picture, source, lattice, decoding)
     runs = -(-lattice.columns // device.lanes)
-    numbers, shape = arguments.flatten((lattice, decoding, picture.places, runs))
-    buffer = memory.scratch(device, "thumbnail", 4 * lattice.rows * runs * device.lanes)
-    _kernel(Target.of(device), source, shape)(*picture.arrays, numbers, buffer, lattice.rows, runs)
-    values = memory.fetch(device, buffer).view(np.float32)
-    return values.reshape(4, lattice.rows, -1)[:, :, : lattice.columns]
+    numbers, shape = arguments.flatten((lattice, decoding, given.places, runs))
+    buffer = memory.scratch(device, "thumbnail", 4 * lattice.rows * runs * device.lanes, np.float32)
+    _kernel(Target.of(device), source, shape)(
+        device, *given.arrays, numbers, buffer, lattice.rows, runs
+    )
+    return buffer.reshape(4, lattice.rows, -1)[:, :, : lattice.columns]

@@ -1,7 +1,8 @@
 """How kernels reach memory. This is all that differs between the CPU and a GPU.
 
 On the CPU, kernels work in place on planes of their natural word size, a vector at a time. On a
-GPU, a picture is one buffer of 32-bit words that stays on the device from frame to frame.
+GPU, a picture and all its numbers go up in one buffer of 32-bit words, and the result comes down
+in another. Both stay on the device from frame to frame.
 """
 
 from collections.abc import Sequence
@@ -13,11 +14,12 @@ from numpy.typing import NDArray
 from . import picture as pictures
 from .lanes import Expression, Lanes, assign, element, vector
 from .maths import Values
-from .picture import Bytes, Picture, Plane
+from .picture import Bytes, Picture
 from .runtime import Device, ti
 
-_NUMPY_WORD = {1: np.uint8, 2: np.uint16, 4: np.int32}
 _TAICHI_WORD = {1: ti.u8, 2: ti.u16, 4: ti.i32}
+SCALARS = 1024
+"""Words at the head of a kernel's array of numbers, for what `arguments.flatten` gives."""
 _INDEX_MASK = 0x3FFFFFFF
 """Tells LLVM that an index cannot wrap, which lets it merge neighbouring loads into one."""
 
@@ -32,10 +34,10 @@ class Target(NamedTuple):
     def of(cls, device: Device) -> "Target":
         return cls(device.lanes, device.on_host)
 
-    def store_annotation(self, size: int) -> Any:
+    def store_annotation(self, size: int, floating: bool = False) -> Any:
         """The type of a kernel argument that `Buffer.store` writes words of this size to."""
-        word = ti.types.vector(self.lanes, _TAICHI_WORD[size]) if self.on_host else ti.i32
-        return ti.types.ndarray(dtype=word, ndim=1)
+        word = ti.f32 if floating else _TAICHI_WORD[size if self.on_host else 4]
+        return ti.types.ndarray(ti.types.vector(self.lanes, word) if self.on_host else word, 1)
 
 
 class Place(NamedTuple):
@@ -62,6 +64,10 @@ class Buffer:
         words = place.each(lambda i: element(self.array, i), False)
         return words if per_word == 1 else words >> (index & per_word - 1) * (8 * self.size)
 
+    def take_floats(self, index: Lanes) -> Lanes:
+        """From an array of 32-bit words."""
+        return index.each(lambda i: ti.bit_cast(element(self.array, i), ti.f32), True)
+
     def run(self, first: Lanes, step: int = 1) -> Lanes:
         """A vector of words from `first` on, at any alignment."""
         lanes = self.target.lanes
@@ -72,15 +78,17 @@ class Buffer:
         return Lanes([vector(words)], lanes, False)
 
     def load(self, run: Lanes) -> Lanes:
-        """The vector of 32-bit words that `store` wrote at this position."""
+        """The vector of floats that `store` wrote at this position."""
+        lanes = self.target.lanes
         if self.target.on_host:
-            return Lanes([element(self.array, run.only)], self.target.lanes, False)
-        return self.run(run * self.target.lanes)
+            return Lanes([element(self.array, run.only)], lanes, True)
+        return (run * lanes + Lanes.ramp(lanes)).each(lambda i: element(self.array, i), True)
 
     def store(self, run: Lanes, words: Lanes) -> None:
         """Writes the `run`th vector of the buffer."""
         if self.target.on_host:
-            assign(element(self.array, run.only), ti.cast(words.only, _TAICHI_WORD[self.size]))
+            value = words.only if words.floating else ti.cast(words.only, _TAICHI_WORD[self.size])
+            assign(element(self.array, run.only), value)
             return
         per_word = 4 // self.size
         count = self.target.lanes // per_word
@@ -99,51 +107,76 @@ def _host_scratch(device: Device, role: str, size: int) -> Bytes:
     return scratch
 
 
-def scratch(device: Device, role: str, words: int) -> Any:
+def scratch(device: Device, role: str, words: int, dtype: type = np.int32) -> Any:
     """32-bit words for `Buffer.store`, kept between frames. `words` fills whole vectors."""
     if device.on_host:
-        return _host_scratch(device, role, 4 * words).view(np.int32).reshape(-1, device.lanes)
+        return _host_scratch(device, role, 4 * words).view(dtype).reshape(-1, device.lanes)
     if role not in device.buffers or device.buffers[role].shape != (words,):
-        device.buffers[role] = ti.ndarray(ti.i32, words)
+        device.buffers[role] = ti.ndarray(ti.f32 if dtype is np.float32 else ti.i32, words)
     return device.buffers[role]
 
 
-def fetch(device: Device, buffer: Any) -> NDArray[np.int32]:
-    """The words of a scratch buffer, on the host. They last until the buffer is used again."""
-    words: NDArray[np.int32] = buffer.reshape(-1) if device.on_host else buffer.to_numpy()
-    return words
-
-
-class Bound(NamedTuple):
-    """A picture as three kernel arguments; a picture with fewer planes repeats its last."""
-
-    arrays: Sequence[Any]
-    places: tuple[Place, ...]
-
-
-def _words(plane: Plane, size: int) -> NDArray[Any]:
-    return plane.data[: plane.data.size - plane.data.size % size].view(_NUMPY_WORD[size])
-
-
-def _bind(picture: Picture, arrays: list[Any], together: bool) -> Bound:
-    places, start = [], 0
+def _places(picture: Picture, start: int | None) -> tuple[Place, ...]:
+    """`start` is the word at which planes begin that follow each other in one buffer."""
+    places = []
     for plane, words in zip(picture.planes, picture.layout.words, strict=True):
-        places.append(Place(start // 4, plane.stride // words.size))
-        start += plane.data.size if together else 0
-    return Bound((arrays + arrays[-1:] * 2)[:3], tuple(places))
+        places.append(Place(start or 0, plane.stride // words.size))
+        start = None if start is None else start + plane.data.size // 4
+    return tuple(places)
 
 
-def upload(device: Device, picture: Picture) -> Bound:
-    """Makes a picture readable by kernels. On the CPU that seldom needs a copy."""
-    if not (device.on_host and pictures.readable(picture, device.lanes)):
-        memory = _host_scratch(device, "staged", pictures.padded_size(picture, device.lanes))
-        picture = pictures.staged(picture, device.lanes, memory)
-        if not device.on_host:
-            buffer = scratch(device, "source", memory.size // 4)
-            buffer.from_numpy(memory.view(np.int32))
-            return _bind(picture, [buffer], True)
-    sizes = [words.size for words in picture.layout.words]
-    return _bind(picture, list(map(_words, picture.planes, sizes)), False)
+def _three(arrays: list[Any]) -> list[Any]:
+    """Kernels take three planes; a picture with fewer repeats its last."""
+    return (arrays + arrays[-1:] * 2)[:3]
+
+
+def _plane_words(picture: Picture) -> list[Any]:
+    return [
+        p.words(words.size) for p, words in zip(picture.planes, picture.layout.words, strict=True)
+    ]
+
+
+class Readable:
+    """A picture that kernels can read. On the CPU that seldom needs a copy."""
+
+    def __init__(self, device: Device, picture: Picture) -> None:
+        self._device, self.picture = device, picture
+        self.arrays: list[Any] = []
+        if device.on_host:
+            if not pictures.readable(picture, device.lanes):
+                memory = _host_scratch(
+                    device, "staged", pictures.padded_size(picture, device.lanes)
+                )
+                self.picture = pictures.staged(picture, device.lanes, memory)
+            self.arrays, self.places = (
+                _three(_plane_words(self.picture)),
+                _places(self.picture, None),
+            )
+            return
+        # On a GPU the picture leads the one buffer that goes up, after room for the scalars.
+        self._size = pictures.padded_size(picture, device.lanes)
+        self.places = _places(
+            pictures.padded(picture, device.lanes, _host_scratch(device, "staged", self._size)),
+            SCALARS,
+        )
+
+    def send(self, scalars: NDArray[np.int32], tables: Sequence[NDArray[np.int32]]) -> list[Any]:
+        """Gives the kernel's three planes and its array of numbers."""
+        device, size = self._device, SCALARS + sum(table.size for table in tables)
+        extra = 0 if device.on_host else self._size // 4
+        words = _host_scratch(device, "numbers", 4 * (size + extra)).view(np.int32)
+        words[: scalars.size] = scalars
+        np.concatenate(tables, out=words[self.tables_start :])
+        if device.on_host:
+            return [*self.arrays, words]
+        pictures.staged(self.picture, device.lanes, words[SCALARS:].view(np.uint8))
+        buffer = scratch(device, "source", words.size)
+        buffer.from_numpy(words)
+        return [buffer] * 4
+
+    @property
+    def tables_start(self) -> int:
+        return SCALARS if self._device.on_host else SCALARS + self._size // 4
 
 
 class Canvas:
@@ -156,19 +189,18 @@ class Canvas:
             self._drawn = pictures.padded(
                 picture, device.lanes, _host_scratch(device, "drawn", size)
             )
-            if not device.on_host:
-                self.bound = _bind(self._drawn, [scratch(device, "result", size // 4)], True)
-                return
-        arrays = [
-            _words(plane, words.size).reshape(-1, device.lanes)
-            for plane, words in zip(self._drawn.planes, picture.layout.words, strict=True)
-        ]
-        self.bound = _bind(self._drawn, arrays, False)
+        if device.on_host:
+            self.arrays = _three(
+                [words.reshape(-1, device.lanes) for words in _plane_words(self._drawn)]
+            )
+        else:
+            self.arrays = [scratch(device, "result", size // 4)] * 3
+        self.places = _places(self._drawn, None if device.on_host else 0)
 
     def deliver(self) -> None:
         """Leaves what was drawn in the picture."""
         if not self._device.on_host:
-            memory = fetch(self._device, self.bound.arrays[0]).view(np.uint8)
+            memory = self.arrays[0].to_numpy().view(np.uint8)
             self._drawn = pictures.padded(self._picture, self._device.lanes, memory)
         if self._drawn is not self._picture:
             self._drawn.copy_to(self._picture)

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 Bytes = NDArray[np.uint8]
 ALIGNMENT = 64
+_WORD_TYPES = {1: np.uint8, 2: np.uint16, 4: np.int32}
 
 
 class Component(NamedTuple):
@@ -92,6 +93,9 @@ class Plane(NamedTuple):
     """Flat, from the first byte of the top row."""
     stride: int
     """Bytes from row to row."""
+
+    def words(self, size: int) -> NDArray[np.integer]:
+        return np.frombuffer(self.data, _WORD_TYPES[size], self.data.size // size)
 
     def rows(self, shape: tuple[int, int]) -> Bytes:
         return np.ndarray(shape, np.uint8, self.data, strides=(self.stride, 1))

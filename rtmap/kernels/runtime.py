@@ -11,6 +11,7 @@ import os
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -41,7 +42,6 @@ Static: Any = ti.template()
 
 GPU_LANES = 4
 """Four 8-bit chroma samples fill a 32-bit word, the narrowest type that every GPU can store."""
-CPU_LANES = 16
 
 
 @dataclass(eq=False)
@@ -91,6 +91,14 @@ def _threads() -> int:
     return os.cpu_count() or 1
 
 
+def _cpu_lanes() -> int:
+    """One AVX-512 register. With AVX2 or NEON, four pixels of that width would not fit them all."""
+    if os.environ.get("RTMAP_LANES") in ("4", "8", "16"):
+        return int(os.environ["RTMAP_LANES"])
+    features = getattr(import_module("numpy._core._multiarray_umath"), "__cpu_features__", {})
+    return 16 if features.get("AVX512F") else 8
+
+
 def _start(name: str) -> Device:
     if name == "vulkan":
         vulkan = devices.vulkan_device()
@@ -135,7 +143,7 @@ def _start(name: str) -> Device:
     finally:
         if forced is not None:
             os.environ["TI_ARCH"] = forced
-    return Device(name, CPU_LANES if name == "cpu" else GPU_LANES, impl.get_runtime().prog)
+    return Device(name, _cpu_lanes() if name == "cpu" else GPU_LANES, impl.get_runtime().prog)
 
 
 @contextlib.contextmanager

@@ -82,13 +82,14 @@ def thumbnail_on_host(
     picture: Picture, source: Source, lattice: Lattice, numbers: unpack.Decoding
 ) -> Thumbnail:
     """The thumbnail that the measuring kernel gives, without Taichi."""
-    picture = pictures.staged(picture, 1, pictures.aligned(pictures.padded_size(picture, 1)))
+    if not pictures.readable(picture, 1):
+        picture = pictures.staged(picture, 1, pictures.aligned(pictures.padded_size(picture, 1)))
 
     def reader(words: NDArray[np.integer]) -> Callable[[Values], Values]:
         return lambda index: words[index].astype(np.int32)
 
     planes = [
-        (reader(plane.data.view(f"<u{words.size}")), plane.stride // words.size)
+        (reader(plane.words(words.size)), plane.stride // words.size)
         for plane, words in zip(picture.planes, picture.layout.words, strict=True)
     ]
     row, column = np.indices((lattice.rows, lattice.columns), np.int32)

@@ -48,11 +48,12 @@ def _race(  # type: ignore[no-untyped-def]
             mu = ti.sqrt(total / points) * ti.exp(0.5 * log_total / ti.max(lit, 1)) + 1e-30
             t = level / (level + mu)
             slope = high / (high + mu) * (1 + mu / low)
+            steep = t * slope
             rsr += _at_most(level * (1 / high), 1.0)
             nr_rsr += _at_most(t * (1 + mu / high), 1.0)
             for point in range(spray * points, (spray + 1) * points):
                 y = image[centre + offsets[point]]
-                contrast = (t - y / (y + mu)) * slope
+                contrast = steep - slope * y / (y + mu)
                 above = ti.select(contrast > -0.5, contrast, -0.5)
                 nr_ace += _at_most(above, 0.5)
         for k in ti.static(range(width)):

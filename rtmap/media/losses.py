@@ -7,10 +7,14 @@ from .source import Packet
 _DECLARE_LENGTH = ("mov", "matroska", "avi", "flv", "mxf")
 _TOLERANCE_SECONDS = 0.25
 _REORDER_FRAMES = 32
+_HIDE_FRAMES = ("vp8", "vp9", "av1", "mpeg4")
+"""Codecs with packets that are never shown."""
 
 
 class Losses:
-    def __init__(self) -> None:
+    def __init__(self, codec: str) -> None:
+        self.packet_a_frame = codec not in _HIDE_FRAMES
+        """Whether each packet should give one frame. If not, only errors tell of a loss."""
         self.frames = 0
         self.damaged = 0
         self.error: str | None = None
@@ -31,13 +35,19 @@ class Losses:
 
     def sent(self, packet: Packet) -> None:
         self.damaged += packet.is_corrupt and self.frames > 0
-        if packet.pts is not None and not packet.is_discard:
+        if packet.pts is not None and not packet.is_discard and self.packet_a_frame:
             self._waiting.add(packet.pts)
+
+    def refused(self, packet: Packet | None) -> None:
+        """The decoder gave an error."""
+        if self.frames and not (self.packet_a_frame and (packet is None or packet.pts is not None)):
+            self._lost += 1
 
     def received(self, frame: av.VideoFrame) -> None:
         """A frame whose packet went in but which never came out is lost."""
         if frame.interlaced_frame or frame.pts is None:
-            self._waiting.clear()  # A field may have a packet of its own.
+            self.packet_a_frame = False  # A field may have a packet of its own.
+            self._waiting.clear()
         elif not self.frames:
             # A stream may start with pictures that lean on ones before it.
             self._waiting = {pts for pts in self._waiting if pts > frame.pts}

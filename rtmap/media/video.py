@@ -80,9 +80,9 @@ class VideoSource(Source):
 
     def __init__(self, address: Address, reading: Reading) -> None:
         self.address, self._reading, self.length = address, reading, reading.duration
-        self._losses = Losses()
-        self._decoding = True
-        self._connect(CONNECT_SECONDS)
+        self._connect(None if "listen" in address.url.partition("?")[2] else CONNECT_SECONDS)
+        self.codec = self.stream.codec_context.codec.canonical_name
+        self._losses, self._decoding = Losses(self.codec), True
         try:
             self._describe()
             self._rest = self._read()
@@ -100,17 +100,15 @@ class VideoSource(Source):
             self.close()
             raise
 
-    def _connect(self, timeout: float) -> None:
+    def _connect(self, timeout: float | None) -> None:
         address, hwaccel = self.address, self._reading.hwaccel
-        listens = "listen" in address.url.partition("?")[2]
-        waits = (None if listens and not self._losses.frames else timeout, STALL_SECONDS)
         try:
             self.container = av.open(
                 address.url,
                 format=address.format,
                 options={"max_pixels": str(MAX_PIXELS)},
                 container_options=_demuxer_options(address, self._reading),
-                timeout=waits if address.kind == "url" else None,
+                timeout=(timeout, STALL_SECONDS) if address.kind == "url" else None,
                 metadata_errors="replace",
                 hwaccel=HWAccel(hwaccel, allow_software_fallback=False) if hwaccel else None,
             )
@@ -133,7 +131,6 @@ class VideoSource(Source):
 
     def _describe(self) -> None:
         container, stream, start = self.container, self.stream, self._reading.start
-        self.codec = stream.codec_context.codec.canonical_name
         self.rate = stream.guessed_rate or stream.average_rate or self._reading.rate or DEFAULT_RATE
         if stream.average_rate and self.rate > 2 * stream.average_rate:
             self.rate = stream.average_rate  # With a variable rate, the guess is the finest step.
@@ -176,7 +173,7 @@ class VideoSource(Source):
         """
         self.close()
         self._connect(CONNECT_SECONDS)
-        self._losses, self._decoding, self._sought = Losses(), decode, False
+        self._losses, self._decoding, self._sought = Losses(self.codec), decode, False
         self._timeline = Timeline(self.origin, self._broadcast)
         if seconds is not None or self._reading.start:
             self._seek(seconds or Fraction(0))
@@ -212,7 +209,7 @@ class VideoSource(Source):
             except av.EOFError:
                 return
             except av.FFmpegError:
-                self._losses.damaged += packet is not None and packet.pts is None
+                self._losses.refused(packet)
                 continue
             for frame in decoded:
                 self._losses.received(frame)
@@ -287,6 +284,10 @@ class VideoSource(Source):
                 yield from self._rest
         finally:
             self.close()
+
+    @property
+    def packet_a_frame(self) -> bool:
+        return self._losses.packet_a_frame
 
     @property
     def has_jumps(self) -> bool:

@@ -48,7 +48,7 @@ def _white(scene: Scene, channel: Floats, settings: Settings) -> Floats:
     from ..kernels.sprays import spray_maxima
 
     levels, p1 = np.log2(np.maximum(channel, TINY)), settings["p1"]
-    levels = levels if scene.paper else scene.robust(levels)
+    levels = levels if scene.paper else scene.shrink(scene.robust(levels))
     top = levels.max()
     image = np.exp2((levels - top) / np.float32(p1))
     if scene.paper:
@@ -56,7 +56,7 @@ def _white(scene: Scene, channel: Floats, settings: Settings) -> Floats:
     reach = spray_patterns.reach(scene, math.hypot(scene.height, scene.width), image)
     maxima = spray_maxima(image, spray_patterns.random(_POOL, settings["n"], reach))
     scale = 1 if scene.paper else min(scene.height, scene.width) / _NOMINAL_SIDE_PIXELS
-    both = scene.shrink(np.stack([image, image / np.maximum(maxima, TINY)]))
+    both = np.stack([image, image / np.maximum(maxima, TINY)])
     for _ in range(settings["r1"]):
         both = filters.box(both, scene.window(settings["k1"] * scale, both))
     # Where all is black, any white will do; the picture's own disturbs its neighbours least.
@@ -92,4 +92,5 @@ OPERATOR = Operator(
         leap.parameter(),
     ),
     _plan,
+    samples=0.6,
 )

@@ -18,7 +18,7 @@ Floats = NDArray[np.float32]
 PAPER_GAMMA = 2.2
 NO_MAPS = np.zeros((0, 1, 1), np.float32)
 NO_TABLE = np.zeros(0, np.int32)
-_PROBES = 4000
+_PROBES = 2000
 
 
 class History(Protocol):
@@ -139,4 +139,4 @@ def tone_for(brightness: Values, grey: Values, value: Values) -> Values:
     Dark colours keep their grey exactly; bright ones give way, so that no channel passes white.
     """
     lifted = brightness * value
-    return lifted / (lifted + (1 - brightness) * grey + TINY * value)
+    return lifted / (lifted + (1 - brightness) * grey + TINY * TINY)

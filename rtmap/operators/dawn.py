@@ -65,4 +65,5 @@ OPERATOR = Operator(
     ),
     _plan,
     anchors_itself=True,
+    samples=0.45,
 )

@@ -3,6 +3,7 @@
 None of them calls BLAS, whose idle threads spin and would take cores from the kernels.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -27,18 +28,25 @@ def box(image: Floats, window: tuple[int, int]) -> Floats:
     return means * np.float32(1 / (rows * columns))
 
 
-def gaussian(image: Floats, sigmas: tuple[float, float]) -> Floats:
-    """A blur with these standard deviations, in rows and in columns."""
-    blurred: NDArray[np.floating] = image
-    for axis, sigma in zip((-2, -1), sigmas, strict=True):
-        lines = np.moveaxis(blurred, axis, -1).astype(np.float64)
-        size = lines.shape[-1]
-        offsets = np.arange(-int(5 * sigma) - 1, int(5 * sigma) + 2)
-        weights = np.bincount(offsets % (2 * size), np.exp(-0.5 * (offsets / sigma) ** 2), 2 * size)
-        spectrum = np.fft.rfft(np.concatenate([lines, lines[..., ::-1]], -1))
-        spectrum *= np.fft.rfft(weights / weights.sum()).real
-        blurred = np.moveaxis(np.fft.irfft(spectrum)[..., :size], -1, axis)
-    return np.ascontiguousarray(blurred, np.float32)
+@lru_cache(maxsize=32)
+def _gaussian_response(size: int, sigma: float) -> Floats:
+    """The spectrum of a sampled Gaussian, on an axis that is mirrored to twice its size."""
+    offsets = np.arange(-int(5 * sigma) - 1, int(5 * sigma) + 2)
+    weights = np.bincount(offsets % (2 * size), np.exp(-0.5 * (offsets / sigma) ** 2), 2 * size)
+    return np.fft.fft(weights / weights.sum()).real.astype(np.float32)
+
+
+def gaussians(image: Floats, sigmas: Sequence[tuple[float, float]]) -> Floats:
+    """One blur of an image for each pair of standard deviations, in rows and in columns."""
+    rows, columns = image.shape
+    across = np.fft.rfft(np.concatenate([image, image[:, ::-1]], 1))
+    spectrum = np.fft.fft(np.concatenate([across, across[::-1]]), axis=0)
+    blurs = []
+    for down, sideways in sigmas:
+        lines = np.fft.ifft(spectrum * _gaussian_response(rows, down)[:, None], axis=0)[:rows]
+        lines *= _gaussian_response(columns, sideways)[: columns + 1]
+        blurs.append(np.fft.irfft(lines)[:, :columns])
+    return np.array(blurs, np.float32)
 
 
 def guided(moments: Floats, window: tuple[int, int], epsilon: float) -> Floats:

@@ -16,90 +16,86 @@ _NOMINAL_SIDE_PIXELS = 600
 """Outside --paper, sigmas are for a picture with this shorter side, and scale with it."""
 _KEY_LEVEL = 12.0
 """Outside --paper, the key's place on the model's scale, on which 100 is a bright surround."""
+_GAIN = 1.5
+"""Outside --paper, in place of the stretch between percentiles, which Leap then completes."""
 
 
-class _Scale(NamedTuple):
+class _Stretch(NamedTuple):
     gain: Values
     offset: Values
 
 
-class _Numbers(NamedTuple):
+class _Published(NamedTuple):
     unit: Values
     """Takes V to the model's scale."""
-    top: Values
-    weights: tuple[Values, ...]
-    scales: tuple[_Scale, ...]
+    stretches: tuple[_Stretch, ...]
+    """One for each scale, with its weight in the mean."""
 
 
-def _responses(pixel: Pixel, unit: Values, top: Values) -> list[Values]:
+def _model(adaptation: Floats) -> tuple[Floats, Floats, Floats]:
+    """Lmin, Lmax and γ for a level of adaptation."""
+    low = 0.0212 + 0.0185 * adaptation**1.0314
+    high = 25.83 + 30.82 * adaptation**0.6753
+    return low, high, 0.444 + 0.045 * np.log(adaptation + 0.6034)
+
+
+def _filled(maps: Floats) -> Floats:
+    """Scales × maps × rows × columns, as the kernel's maps: the last scale fills any spare ones."""
+    return maps.take(range(_SCALES), 0, mode="clip").reshape(-1, *maps.shape[2:])
+
+
+def _responses(pixel: Pixel, unit: Values) -> list[Values]:
     """One for each scale, whose maps are Lmin, 1 / (Lmax − Lmin) and γ."""
-    value, maps = np.minimum(pixel.value * unit, top), pixel.maps
+    value, maps = np.minimum(pixel.value * unit, 100), pixel.maps
     return [power((value - maps[i]) * maps[i + 1], maps[i + 2]) for i in range(0, len(maps), 3)]
 
 
-def _lightness(pixel: Pixel, numbers: _Numbers) -> Values:
-    responses = _responses(pixel, numbers.unit, numbers.top)
-    parts = [
-        (response * scale.gain + scale.offset) * weight
-        for response, scale, weight in zip(responses, numbers.scales, numbers.weights, strict=True)
-    ]
-    return sum(parts[1:], parts[0])
+def _shade_published(pixel: Pixel, numbers: _Published) -> Shade:
+    pairs = zip(_responses(pixel, numbers.unit), numbers.stretches, strict=True)
+    parts = [response * stretch.gain + stretch.offset for response, stretch in pairs]
+    return Shade(clamp(sum(parts[1:], parts[0]), 0, 1))
 
 
-def _shade_published(pixel: Pixel, numbers: _Numbers) -> Shade:
-    return Shade(clamp(_lightness(pixel, numbers), 0, 1))
-
-
-def _shade(pixel: Pixel, numbers: _Numbers) -> Shade:
-    light = power(_lightness(pixel, numbers), PAPER_GAMMA)
-    return Shade(light / (light + 1))
-
-
-def _model(adaptation: Floats) -> Floats:
-    low = 0.0212 + 0.0185 * adaptation**1.0314
-    high = 25.83 + 30.82 * adaptation**0.6753
-    return np.stack([low, 1 / (high - low), 0.444 + 0.045 * np.log(adaptation + 0.6034)], 1)
-
-
-def _plan_published(scene: Scene, sigmas: tuple[float, ...]) -> tuple[Floats, _Numbers]:
+def _plan_published(scene: Scene, sigmas: tuple[float, ...]) -> Plan:
     value = scene.rgb.max(axis=0)
     unit = 100 / max(float(np.percentile(value, 99)) or float(value.max()), TINY)
     value = np.minimum(value * np.float32(unit), 100)
-    blurs = np.stack([filters.gaussian(value, (sigma / 2**0.5,) * 2) for sigma in sigmas])
-    blurs = np.maximum(blurs, 0) * (100 / np.maximum(blurs.max((1, 2), keepdims=True), TINY))
-    maps = _model(blurs).reshape(-1, *value.shape)
-    scales = []
-    for response in _responses(scene.pixels(maps), unit, 100.0):
-        low, high = np.percentile(response, (1, 99)).tolist()
-        # A flat picture has no range to stretch.
-        gain = 1 / (high - low) if high - low > 1e-4 else 0.0
-        scales.append(_Scale(gain, -low * gain) if gain else _Scale(1.0, 0.0))
-    return maps, _Numbers(unit, 100.0, (), tuple(scales))
+    blurs = np.maximum(filters.gaussians(value, [(sigma / 2**0.5,) * 2 for sigma in sigmas]), 0)
+    low, high, gamma = _model(blurs * (100 / np.maximum(blurs.max((1, 2), keepdims=True), TINY)))
+    maps = _filled(np.stack([low, 1 / (high - low), gamma], 1))
+    stretches, weight = [_Stretch(0.0, 0.0)] * _SCALES, 1 / len(sigmas)
+    for i, response in enumerate(_responses(scene.pixels(maps), unit)[: len(sigmas)]):
+        dark, bright = np.percentile(response, (1, 99)).tolist()
+        if bright - dark < 1e-4:  # A flat picture has no range to stretch.
+            dark, bright = 0.0, 1.0
+        stretches[i] = _Stretch(weight / (bright - dark), -weight * dark / (bright - dark))
+    return Plan(_shade_published, _Published(unit, tuple(stretches)), maps, display_coded=True)
 
 
-def _plan_robust(scene: Scene, sigmas: tuple[float, ...]) -> tuple[Floats, _Numbers]:
-    levels = scene.shrink(scene.log_value)
-    side = min(scene.height, scene.width) / _NOMINAL_SIDE_PIXELS / 2**0.5
-    cells = (side * levels.shape[0] / scene.height, side * levels.shape[1] / scene.width)
-    # Blurring the logarithm keeps one lamp from setting the level of all around it.
-    blurs = np.stack([filters.gaussian(levels, (s * cells[0], s * cells[1])) for s in sigmas])
-    blurs = np.exp2(scene.history.follow_map("adaptation", blurs, 0.15)) * np.float32(_KEY_LEVEL)
-    maps = _model(blurs).reshape(-1, *levels.shape)
-    return maps, _Numbers(_KEY_LEVEL, 1e12, (), (_Scale(1.5, 0.0),) * len(sigmas))
+def _shade(pixel: Pixel, weights: tuple[Values, ...]) -> Shade:
+    """Each scale's maps are the slope and intercept of its response, in logarithms."""
+    level, maps = np.log2(pixel.value), pixel.maps
+    parts = [
+        np.exp2(level * maps[2 * i] + maps[2 * i + 1]) * weight for i, weight in enumerate(weights)
+    ]
+    root = sum(parts[1:], parts[0])
+    return Shade(root * root / (root * root + 1))
 
 
 def _plan(scene: Scene, settings: Settings) -> Plan:
     sigmas = settings["sigmas"]
-    maps, numbers = (_plan_published if scene.paper else _plan_robust)(scene, sigmas)
-    spare = _SCALES - len(sigmas)
-    numbers = numbers._replace(
-        weights=(1 / len(sigmas),) * len(sigmas) + (0.0,) * spare,
-        scales=numbers.scales + numbers.scales[:1] * spare,
-    )
-    maps = np.concatenate([maps, *[maps[:3]] * spare])
-    return Plan(
-        _shade_published if scene.paper else _shade, numbers, maps, display_coded=scene.paper
-    )
+    if scene.paper:
+        return _plan_published(scene, sigmas)
+    levels = scene.shrink(scene.log_value)
+    side = min(scene.height, scene.width) / _NOMINAL_SIDE_PIXELS / 2**0.5
+    cells = (side * levels.shape[0] / scene.height, side * levels.shape[1] / scene.width)
+    # Blurring the logarithm keeps one lamp from setting the level of all around it.
+    blurs = filters.gaussians(levels, [(s * cells[0], s * cells[1]) for s in sigmas])
+    _, high, gamma = _model(np.exp2(scene.history.follow_map("level", blurs, 0.15)) * _KEY_LEVEL)
+    slope = gamma * (PAPER_GAMMA / 2)  # The shader squares its result, which gives light.
+    maps = _filled(np.stack([slope, slope * np.log2(_KEY_LEVEL / high)], 1))
+    weights = tuple(_GAIN / len(sigmas) * (i < len(sigmas)) for i in range(_SCALES))
+    return Plan(_shade, weights, maps)
 
 
 OPERATOR = Operator(
@@ -115,4 +111,5 @@ OPERATOR = Operator(
         leap.parameter(),
     ),
     _plan,
+    samples=0.6,
 )

@@ -1,6 +1,6 @@
 """The demo's scene, ray traced in NumPy: a dim room with a lamp, and a window on a low sun.
 
-Light is linear BT.709, in cd/m². The eye is at the origin and looks along z; y is up.
+Light is linear BT.709, in cd/m². The eye looks along z; y is up.
 """
 
 from collections.abc import Iterator
@@ -35,14 +35,15 @@ def _step(x: Array, softness: float | Array) -> Array:
 
 
 _WALL_Z, _FLOOR_Y = 5.0, -1.15
+_EYE = _v(0, 0, -5)
 _WINDOW = _v(3.3, 0.45, _WALL_Z)
-_LAMP = _v(-3.9, 0.35, 4.3)
+_LAMP = _v(-4.3, 0.35, 4.2)
 _SUN = _unit(_v(0.72, 0.26, 1.0))
 _BALLS = (
     (_v(-3.0, -0.75, 4.1), 0.40, _v(0.70, 0.06, 0.04)),
-    (_v(-1.9, -0.90, 3.6), 0.25, _v(0.05, 0.30, 0.60)),
+    (_v(-2.0, -0.90, 2.9), 0.25, _v(0.05, 0.30, 0.60)),
     (_v(-0.2, -0.85, 4.2), 0.30, _v(0.08, 0.45, 0.12)),
-    (_v(2.5, -0.87, 3.7), 0.28, _v(0.85, 0.55, 0.08)),
+    (_v(2.0, -0.87, 2.4), 0.28, _v(0.85, 0.55, 0.08)),
 )
 _LAMP_RADIUS = 0.2
 
@@ -69,6 +70,7 @@ def _waves(x: Array, y: Array | float, seed: int, octaves: int = 5) -> Array:
 
 
 def _outside(direction: Array) -> Array:
+    direction = _unit(direction * _v(2, 2, 1))  # A wider view than the window would give.
     x, height = direction[0] / direction[2], direction[1] / direction[2]
     up = np.abs(height + 0.03)  # The lake mirrors what is above it.
     near_sun = np.maximum(1 - (direction * _SUN).sum(axis=0), 0)
@@ -118,11 +120,11 @@ def _lighting(point: Array, normal: Array) -> Array:
             lit *= np.where(between, _step(miss, softness * np.abs(along) + 0.002), 1)
         return lit
 
-    light = _v(1.6, 1.8, 2.4) * (
-        1 + 14 / (1 + 0.5 * ((_WINDOW - _v(0, 0, 1.5) - point) ** 2).sum(axis=0))
+    light = _v(9, 9.5, 11) * (
+        1 + 8 / (1 + 0.5 * ((_WINDOW - _v(0, 0, 1.5) - point) ** 2).sum(axis=0))
     )
     for place, colour, softness in (
-        (_LAMP, _v(42, 26, 11), 0.12),
+        (_LAMP, _v(150, 95, 42), 0.12),
         (_WINDOW, _v(150, 170, 220), 0.4),
     ):
         distance = np.sqrt(((place - point) ** 2).sum(axis=0)) + 1e-3
@@ -137,7 +139,7 @@ def _lighting(point: Array, normal: Array) -> Array:
         point[1] + _SUN[1] * distance,
         0.008 * np.abs(distance) + 0.002,
     )
-    return light + _v(4200, 3100, 1700) * glass * from_source(_SUN, np.inf, 0.01)
+    return light + _v(7000, 5600, 3600) * glass * from_source(_SUN, np.inf, 0.01)
 
 
 def _trace(origin: Array, direction: Array, bounce: bool) -> Array:
@@ -157,7 +159,9 @@ def _trace(origin: Array, direction: Array, bounce: bool) -> Array:
         distance, glossy = np.where(hit, near, distance), glossy | hit
         point[:, hit] = (origin + direction * distance)[:, hit]
         normal[:, hit], paint[:, hit] = (point[:, hit] - centre) / radius, colour
-        glow[:, hit] = _v(900, 560, 230) * (0.15 + inside[hit] / radius**2) * (centre is _LAMP)
+        glow[:, hit] = (
+            _v(2500, 1800, 950) * (0.08 + (inside[hit] / radius**2) ** 2) * (centre is _LAMP)
+        )
     light = paint * _lighting(point + normal * 1e-2, normal) + glow
     through = np.flatnonzero(~glossy & (direction[2] > 1e-3))
     glass = _panes(point[0, through], point[1, through], 0.004 if bounce else 0.1)
@@ -168,24 +172,24 @@ def _trace(origin: Array, direction: Array, bounce: bool) -> Array:
         facing = -(normal * incoming).sum(axis=0)
         mirrored = _trace(point[:, glossy] + normal * 1e-3, incoming + 2 * facing * normal, False)
         light[:, glossy] += mirrored * (0.02 + 0.2 * (1 - facing) ** 5)
-        cord = _step(0.002 - np.abs(direction[0] / direction[2] - _LAMP[0] / _LAMP[2]), 0.001)
-        light *= 1 - 0.9 * cord * (
-            direction[1] / direction[2] > (_LAMP[1] + _LAMP_RADIUS) / _LAMP[2]
-        )
+        x, y, _ = origin + direction * (_LAMP[2] - origin[2]) / direction[2] - _LAMP
+        light *= 1 - 0.9 * _step(0.008 - np.abs(x), 0.004) * (y > _LAMP_RADIUS)
     return light
 
 
 def panorama(height: int) -> Array:
     """The whole scene: height × width × RGB."""
     width = 2 * round(height * 16 / 9 * WIDTH_IN_FRAMES / 2)
-    x = (np.arange(width, dtype=np.float32) - width / 2) * (0.74 / height)
+    x = (np.arange(width, dtype=np.float32) - width / 2) * (0.37 / height)
     rows = []
     for top in range(0, height, 16):  # In bands that fit the cache.
-        y = 0.33 - np.arange(top, min(top + 16, height), dtype=np.float32) * (0.74 / height)
+        y = 0.17 - np.arange(top, min(top + 16, height), dtype=np.float32) * (0.37 / height)
         direction = _unit(
             np.stack(np.broadcast_arrays(x, y[:, None], np.float32(1))).reshape(3, -1)
         )
-        rows.append(_trace(np.zeros_like(direction), direction, True).T.reshape(len(y), width, 3))
+        rows.append(
+            _trace(np.zeros_like(direction) + _EYE, direction, True).T.reshape(len(y), width, 3)
+        )
     return np.concatenate(rows)
 
 
