@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 from .errors import RtmapError, UsageError
 
 if TYPE_CHECKING:
-    from .conversion import convert
+    from .jobs.conversion import convert
     from .mapper import ToneMapper, tonemap
 
 __version__ = "0.1.0"
 __all__ = ["RtmapError", "ToneMapper", "UsageError", "__version__", "convert", "tonemap"]
 
-_HOMES = {"ToneMapper": ".mapper", "tonemap": ".mapper", "convert": ".conversion"}
+_HOMES = {"ToneMapper": ".mapper", "tonemap": ".mapper", "convert": ".jobs.conversion"}
 
 
 def __getattr__(name: str) -> Any:

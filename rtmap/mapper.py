@@ -8,10 +8,12 @@ import av
 import numpy as np
 from numpy.typing import NDArray
 
-from . import frames, light
+from . import light
 from .colour.signal import Overrides, Signal
-from .decode import Input
 from .errors import UsageError
+from .frames import pictures
+from .frames.decode import Input
+from .frames.recycler import Recycler
 from .kernels import apply, measure, memory, pack, runtime
 from .kernels.finish import Finish, Pixel, Shade
 from .kernels.picture import Picture
@@ -20,7 +22,6 @@ from .look import SDR, Choices, Look, style_of
 from .meter import Meter
 from .operators.base import Plan
 from .operators.parameters import check, choice
-from .recycler import Recycler
 
 log = logging.getLogger("rtmap")
 
@@ -71,7 +72,7 @@ class ToneMapper:
         self._choices = Choices.checked(operator, params, paper, exposure, adaptation, smoothing)
         self._overrides = Overrides(input_transfer, input_primaries, input_range).check()
         self._recycler = Recycler(
-            check("pixel_format", choice(*frames.OUTPUT_FORMATS), pixel_format)
+            check("pixel_format", choice(*pictures.OUTPUT_FORMATS), pixel_format)
         )
         self._bit_depth = int(check("bit_depth", choice("8", "16"), bit_depth))
         self._backend = runtime.resolve(backend)
@@ -108,13 +109,13 @@ class ToneMapper:
             result = self._recycler.frame_like(frame)
             if time is None and frame.pts is not None and frame.time_base:
                 time = frame.time
-            self._map(given, time, frames.from_frame(result))
+            self._map(given, time, pictures.from_frame(result))
             return result
         if not isinstance(frame, np.ndarray):
             raise UsageError(f"expected an av.VideoFrame or an array, not {type(frame).__name__}")
         given = Input.of_array(frame, self._overrides)
-        array = frames.new_array(given.picture.width, given.picture.height, self._bit_depth)
-        self._map(given, time, frames.from_array(array))
+        array = pictures.new_array(given.picture.width, given.picture.height, self._bit_depth)
+        self._map(given, time, pictures.from_array(array))
         return array
 
     def _look_for(self, signal: Signal) -> Look:

@@ -15,14 +15,14 @@ from ..errors import UsageError
 from ..kernels import devices
 from ..live.controls import OPERATOR_NAMES
 from ..look import Choices
-from ..media import atomic
 from ..media.address import input_address
-from ..media.inputs import open_source
 from ..media.options import Reading, parse_size
-from ..media.source import Source
-from ..media.still_sink import picture_encoding, save_picture
-from ..pipeline import in_background
-from ..watch import Watch
+from ..media.sinks import atomic
+from ..media.sinks.still_sink import picture_encoding, save_picture
+from ..media.sources.inputs import open_source
+from ..media.sources.source import Source
+from ..media.sources.watch import Watch
+from ..media.threads import in_background
 from .console import ProgressBar
 
 _TRIAL_SECONDS = 60
@@ -79,7 +79,7 @@ def _data_pipe(output: str) -> Iterator[str]:
 
 
 def convert(options: Namespace) -> None:
-    from ..conversion import convert
+    from ..jobs.conversion import convert
 
     writing = _pick(
         options, "codec crf preset format size bit_depth pixel_format overwrite cluster chunk"

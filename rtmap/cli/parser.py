@@ -85,7 +85,8 @@ def _add_look(parser: Parser, one_operator: bool = True) -> None:
     )
     look.add_argument(
         "--adaptation", type=float, metavar="0..1",
-        help=f"0 is a fixed curve; 1 brings every scene to one brightness (default {GRADED.adaptation} for PQ and HLG, else 1)",
+        help="0 is a fixed curve; 1 brings every scene to one brightness "
+        f"(default {GRADED.adaptation} for PQ and HLG, else 1)",
     )  # fmt: skip
     _add_backend(look)
 
@@ -130,7 +131,7 @@ def _convert(parser: Parser) -> None:
     group.add_argument("--preset", help="ultrafast to veryslow (default veryfast)")
     group.add_argument(
         "--format",
-        help="the container, if the name does not tell: mp4, matroska, mpegts, nut, y4m, rawvideo, ...",
+        help="the container, if the name does not tell: mp4, mkv, mpegts, nut, y4m, rawvideo, ...",
     )
     group.add_argument(
         "--size", metavar="WxH", help="such as 1280x720; 1280x or x720 keeps the shape"

@@ -1,4 +1,4 @@
-"""Short formulas that stand in for `pow`, `log` and `exp`. Coefficients run from the constant up."""
+"""Short formulas in place of `pow`, `log` and `exp`. Coefficients run from the constant up."""
 
 from collections.abc import Callable
 from functools import cache

@@ -28,7 +28,7 @@ class Encoding(NamedTuple):
     black: Values
     """To be added to the light first."""
     curve: tuple[Values, ...]
-    """A polynomial in the light's fourth root, without its constant and with a leading 1 left out."""
+    """A polynomial in the light's fourth root, without its constant or its leading 1."""
     scale: Values
     zero: Values
     """code = scale·curve + zero. This holds the half that makes truncation round."""

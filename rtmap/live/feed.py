@@ -8,7 +8,7 @@ from typing import NamedTuple
 import av
 
 from ..errors import RtmapError
-from ..media.source import Source
+from ..media.sources.source import Source
 from .newest import Newest
 
 _CATCH_UP_SECONDS = 0.5

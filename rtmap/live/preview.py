@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..media.address import input_address
-from ..media.inputs import open_source
 from ..media.options import Reading, Size
-from ..pipeline import in_background
-from ..watch import Watch
+from ..media.sources.inputs import open_source
+from ..media.sources.watch import Watch
+from ..media.threads import in_background
 from . import web, window
 
 log = logging.getLogger("rtmap")

@@ -14,14 +14,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..colour.signal import Overrides
-from ..decode import Input
 from ..errors import RtmapError
+from ..frames.decode import Input
 from ..mapper import Clipper, ToneMapper
-from ..media.geometry import Geometry
 from ..media.options import Size
-from ..media.source import Source
-from ..media.still_sink import save_picture
-from ..watch import Watch
+from ..media.sinks.geometry import Geometry
+from ..media.sinks.still_sink import save_picture
+from ..media.sources.source import Source
+from ..media.sources.watch import Watch
 from . import controls
 from .feed import Arrival, Feed
 from .newest import Newest
@@ -73,7 +73,10 @@ class Tally:
 
     def summary(self) -> str:
         slow = np.searchsorted(self._delays.cumsum(), 0.99 * self.shown) / 10
-        return f"{self.shown} frames shown, {self.dropped} dropped; delay {slow:.1f} ms at the 99th percentile"
+        return (
+            f"{self.shown} frames shown, {self.dropped} dropped; "
+            f"delay {slow:.1f} ms at the 99th percentile"
+        )
 
 
 class Viewer:
@@ -113,7 +116,7 @@ class Viewer:
         return ToneMapper(**look)
 
     def prepare(self) -> None:
-        """Compiles every operator now. Taichi holds the GIL to compile, which would stop the picture."""
+        """Compiles every operator now: later, Taichi would hold the GIL and stop the picture."""
         log.info("preparing the operators")
         for mapper in (*map(self._new_mapper, controls.OPERATOR_NAMES), self._before):
             mapper.process(self._source.first)

@@ -18,7 +18,7 @@ import numpy as np
 
 from ..errors import RtmapError, UsageError
 from ..media.address import cause
-from ..media.still_sink import StillEncoding
+from ..media.sinks.still_sink import StillEncoding
 from . import controls
 from .newest import Newest
 

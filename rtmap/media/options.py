@@ -11,7 +11,7 @@ import av
 from av.codec.hwaccel import hwdevices_available
 
 from ..errors import RtmapError, UsageError
-from ..frames import check_size
+from ..frames.pictures import check_size
 
 Size = tuple[int, int]
 

@@ -102,7 +102,7 @@ class _Weights:
         return [np.exp(((levels - centre) / sigma) ** 2 * -0.5) for centre, sigma in pairs]
 
     def blend(self, terms: Sequence[Floats], levels: Floats, nodes: Nodes | None = None) -> Floats:
-        """L, from RSR, NR-RSR and NR-ACE: at every pixel, or at the nodes for a ladder of levels."""
+        """L, from RSR, NR-RSR and NR-ACE: at every pixel, or at nodes for a ladder of levels."""
         lines = self._lines if nodes is None else self._lines[:, :, nodes[0]][..., nodes[1], None]
         pairs = zip(lines, self._bells(levels), strict=True)
         beta, gamma = (slope * bell + intercept for (slope, intercept), bell in pairs)
@@ -111,7 +111,7 @@ class _Weights:
 
 
 def _nodes(image: Floats, settings: Settings) -> Nodes:
-    """Rows and columns. Their number follows the thumbnail's shape, which black bars leave alone."""
+    """Rows and columns. Their number follows the thumbnail's shape, which bars leave alone."""
     counts = (min(round(settings["grid"] * size / min(image.shape)), 256) for size in image.shape)
     rows, columns = (
         np.rint(np.linspace(0, size - 1, count)).astype(np.int32)

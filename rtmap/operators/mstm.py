@@ -32,7 +32,7 @@ class _Published(NamedTuple):
     """One for each scale, with its weight in the mean."""
 
 
-def _model(adaptation: Floats) -> tuple[Floats, Floats, Floats]:
+def _model(adaptation: Values) -> tuple[Values, Values, Values]:
     """Lmin, Lmax and γ for a level of adaptation."""
     low = 0.0212 + 0.0185 * adaptation**1.0314
     high = 25.83 + 30.82 * adaptation**0.6753

@@ -18,8 +18,8 @@ from typing import Any
 import av
 import numpy as np
 
-from .. import frames as pictures
 from ..errors import RtmapError
+from ..frames import pictures
 from ..mapper import ToneMapper
 from ..media.options import Size
 from . import peers, scene
@@ -219,8 +219,9 @@ def as_text(report: dict[str, Any]) -> str:
         return "" if value is None else form.format(value)
 
     lines = [
-        f"{report['size']} 10-bit {report['transfer'].upper()} to 8-bit BT.709; backend {report['backend']}; "
-        f"{report['processor']}; FFmpeg {report['ffmpeg'] or 'not run'}",
+        f"{report['size']} 10-bit {report['transfer'].upper()} to 8-bit BT.709; "
+        f"backend {report['backend']}; {report['processor']}; "
+        f"FFmpeg {report['ffmpeg'] or 'not run'}",
         f"{'':26}{'ms':>8}{'99% ms':>9}{'fps':>7}{'× zscale':>10}",
     ]
     for row in report["results"]:

@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..colour.signal import Overrides
-from ..decode import linear_light
 from ..errors import UsageError
+from ..frames.decode import linear_light
 from ..mapper import Clipper, ToneMapper
-from ..media.geometry import Geometry, Orientation
-from ..media.source import Source
+from ..media.sinks.geometry import Geometry, Orientation
+from ..media.sources.source import Source
 from ..operators import OPERATORS
 from ..quality import fsitm, tmqi
 from . import sheet

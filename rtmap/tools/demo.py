@@ -9,13 +9,13 @@ from typing import Any
 
 import av
 
-from ..conversion import convert
 from ..errors import RtmapError
-from ..job import Progress
+from ..jobs.conversion import convert
+from ..jobs.job import Progress
 from ..mapper import Clipper, ToneMapper
-from ..media import atomic
 from ..media.address import failure, file_url
-from ..media.still_sink import save_picture
+from ..media.sinks import atomic
+from ..media.sinks.still_sink import save_picture
 from . import scene, sheet
 
 log = logging.getLogger("rtmap")

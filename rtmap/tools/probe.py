@@ -10,11 +10,11 @@ import numpy as np
 
 from ..colour.signal import DOLBY_VISION, Overrides
 from ..colour.transfer import WHITE_NITS
-from ..decode import Input
-from ..frames import side_data
+from ..frames.decode import Input
+from ..frames.pictures import side_data
 from ..look import Choices, Look, style_of
-from ..media.geometry import Orientation
-from ..media.source import Source
+from ..media.sinks.geometry import Orientation
+from ..media.sources.source import Source
 from ..meter import Meter
 from ..temporal import FLASH_SECONDS
 
@@ -136,7 +136,10 @@ def as_text(report: dict[str, Any]) -> str:
         for name, unit in (("frames", "frames"), ("rate", "fps"), ("duration", "s"))
         if report[name]
     ]
-    colour = f"{report['transfer'].upper()}, {report['primaries']} primaries, {report['matrix']} matrix, {report['range']} range"
+    colour = (
+        f"{report['transfer'].upper()}, {report['primaries']} primaries, "
+        f"{report['matrix']} matrix, {report['range']} range"
+    )
     tracks = [" ".join(filter(None, track.values())) for track in report["tracks"]]
     rows = {
         "source": report["source"],
@@ -146,8 +149,8 @@ def as_text(report: dict[str, Any]) -> str:
         "metadata": ", ".join(report["metadata"]),
         "tracks": ", ".join(tracks),
         "assumed": "; ".join(report["assumed"]) or "nothing",
-        "light": f"key {light['key']:g}, 99th percentile {light['percentile_99']:g}, peak {light['peak']:g} "
-        f"({light['unit']}; frames sampled: {light['frames_measured']})",
+        "light": f"key {light['key']:g}, 99th percentile {light['percentile_99']:g}, "
+        f"peak {light['peak']:g} ({light['unit']}; frames sampled: {light['frames_measured']})",
         "cuts": ", ".join(f"{time:.2f} s" for time in report.get("cuts", ())),
     }
     return "\n".join(f"{name:9}{text}" for name, text in rows.items() if text)

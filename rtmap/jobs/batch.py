@@ -1,0 +1,163 @@
+"""Converts every HDR file in a tree of folders, into a tree of the same shape."""
+
+import logging
+import os
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..colour.signal import Overrides
+from ..errors import RtmapError, UsageError
+from ..frames.decode import Input
+from ..media.address import failure, input_address, output_address
+from ..media.options import Reading, Writing
+from ..media.sinks import atomic
+from ..media.sinks.encoders import Encoding, suffix_for
+from ..media.sources.inputs import open_source
+from .job import Job, Progress
+
+log = logging.getLogger("rtmap")
+
+Runner = Callable[[Job, Progress | None], int]
+
+SIDE_BY_SIDE = 16
+"""Files in hand at once when a cluster does the work, so that short ones keep it busy."""
+
+VIDEOS = (
+    *(".3gp", ".avi", ".flv", ".h265", ".hevc", ".ivf", ".m2ts", ".m4v", ".mkv", ".mov", ".mp4"),
+    *(".mpeg", ".mpg", ".mts", ".mxf", ".nut", ".ts", ".webm", ".y4m"),
+)
+STILLS = (
+    ".avif",
+    ".exr",
+    ".hdr",
+    ".heic",
+    ".heif",
+    ".hif",
+    ".pfm",
+    ".pic",
+    ".png",
+    ".tif",
+    ".tiff",
+)
+_OUTCOMES = ("converted", "done before", "SDR and left alone", "failed")
+
+
+def _folded(path: Path) -> str:
+    """Many file systems ignore case, and how an accent is spelled."""
+    return unicodedata.normalize("NFC", str(path)).casefold()
+
+
+def output_names(inputs: list[Path], video_suffix: str) -> dict[Path, Path]:
+    """a.mov becomes a.mp4. Inputs that would share a name keep their own ending in it too."""
+    suffixes = {path: ".png" if path.suffix.lower() in STILLS else video_suffix for path in inputs}
+    claims = Counter(_folded(path.with_suffix(suffix)) for path, suffix in suffixes.items())
+    taken = {name for name, count in claims.items() if count == 1}
+    names = {}
+    for path, suffix in suffixes.items():
+        name, number = path.with_suffix(suffix), 1
+        if claims[_folded(name)] > 1:
+            name = path.with_name(path.name + suffix)
+            while _folded(name) in taken:
+                number += 1
+                name = path.with_name(f"{path.name}.{number}{suffix}")
+            taken.add(_folded(name))
+        names[path] = name
+    return names
+
+
+class Batch:
+    def __init__(
+        self,
+        source: Path,
+        target: Path,
+        reading: Reading,
+        writing: Writing,
+        look: Mapping[str, Any],
+    ) -> None:
+        if source.resolve().is_relative_to(target.resolve()):
+            raise UsageError("the output folder must not be, or hold, the input folder")
+        if target.exists() and not target.is_dir():
+            raise UsageError(f"the input is a folder, so {target} must be one too")
+        self._source, self._target, self._reading, self._look = source, target, reading, look
+        self._writing = replace(writing, mark_partial=True)
+        self._suffix = suffix_for(writing)
+        Encoding.choose(output_address(Path("any" + self._suffix), writing.format), writing, False)
+        self._failures: list[str] = []
+
+    def _inputs(self) -> Iterator[Path]:
+        def unreadable(error: OSError) -> None:
+            self._fail(failure("read", error.filename, error))
+
+        inside = self._target.resolve()
+        for folder, folders, files in os.walk(self._source, onerror=unreadable):
+            here = Path(folder)
+            folders[:] = sorted(
+                name for name in folders if name[0] != "." and (here / name).resolve() != inside
+            )
+            for name in sorted(files):
+                if name[0] != "." and Path(name).suffix.lower() in VIDEOS + STILLS:
+                    yield (here / name).relative_to(self._source)
+
+    def _fail(self, error: RtmapError) -> None:
+        log.warning("%s", error)
+        self._failures.append(str(error))
+
+    def _is_sdr(self, job: Job) -> bool:
+        source = open_source(job.origin, replace(job.reading, start=None))
+        source.close()
+        overrides = Overrides.from_arguments(self._look)
+        return Input.of_frame(source.first, overrides).signal.transfer == "sdr"
+
+    def _convert(
+        self, path: Path, name: Path, run: Runner, progress: Progress | None
+    ) -> tuple[str, int]:
+        source, target, writing = self._source / path, self._target / name, self._writing
+        if path.suffix.lower() in STILLS:
+            writing = Writing(size=writing.size, overwrite=writing.overwrite, mark_partial=True)
+        try:
+            if target.exists() and not writing.overwrite:
+                return "done before", 0
+            if (partial := atomic.partial_name(target)).exists() and not writing.overwrite:
+                raise RtmapError(f"it was damaged; what could be saved is in {partial}")
+            origin = input_address(source, self._reading.format)
+            if origin.live:
+                raise RtmapError("it is not a regular file")
+            job = Job(
+                origin, output_address(target, writing.format), self._reading, writing, self._look
+            )
+            if self._is_sdr(job):
+                return "SDR and left alone", 0
+            target.parent.mkdir(parents=True, exist_ok=True)
+            log.info("%s → %s", source, target)
+            return "converted", run(job, progress)
+        except OSError as error:
+            self._fail(failure("write", target, error))
+        except RtmapError as error:
+            self._fail(error if str(source) in str(error) else RtmapError(f"{source}: {error}"))
+        return "failed", 0
+
+    def run(self, run: Runner, side_by_side: int, progress: Progress | None) -> int:
+        """Goes on past bad files, and raises at the end if there were any."""
+        names = output_names(list(self._inputs()), self._suffix)
+        if side_by_side == 1:
+            results = [self._convert(*pair, run, progress) for pair in names.items()]
+        else:
+            threads = ThreadPoolExecutor(side_by_side)
+            try:
+                results = list(
+                    threads.map(lambda path: self._convert(path, names[path], run, None), names)
+                )
+            finally:
+                threads.shutdown(wait=False, cancel_futures=True)
+        counts = Counter(outcome for outcome, _ in results)
+        counts["failed"] = len(self._failures)
+        summary = ", ".join(f"{counts[outcome]} {outcome}" for outcome in _OUTCOMES)
+        if self._failures:
+            raise RtmapError("\n  ".join([f"{summary}:", *self._failures]))
+        log.info("%s", summary)
+        return sum(frames for _, frames in results)

@@ -1,0 +1,59 @@
+"""Decides where a video is cut."""
+
+import bisect
+from fractions import Fraction
+from typing import NamedTuple
+
+import av
+
+from ...media.sources.video import VideoSource
+
+_TIME_CONSTANTS = 7
+"""Of earlier frames that a piece measures first. What came before them weighs under 0.1%."""
+_EXTRA_SECONDS = 0.5
+"""For what the cut detector remembers."""
+
+
+class Piece(NamedTuple):
+    """Times are in the source's time base, on the output's time line."""
+
+    read_from: int | None
+    """A keyframe; None for the start."""
+    start: int | None
+    end: int | None
+    frames: int | None
+    """How many there should be, if that is known."""
+
+
+def cut(source: VideoSource, chunk_seconds: Fraction, smoothing_seconds: float) -> list[Piece]:
+    """Reads the whole source without decoding it. One piece if its times cannot be trusted."""
+    first, index = source.first.pts or 0, source.stream.index
+    countable = source.packet_a_frame
+    source.restart(decode=False)
+    times, keys, usable = [], [], True
+    for packet in source.items():
+        if isinstance(packet, av.Packet) and packet.stream_index == index and not packet.is_discard:
+            if packet.pts is None:
+                usable = False
+            elif packet.pts >= first:
+                times.append(packet.pts)
+                keys += [packet.pts] * packet.is_keyframe
+    if not usable or source.has_jumps or keys != sorted(keys):
+        return [Piece(None, None, None, None)]
+    times.sort()
+    starts = [first]
+    for key in keys:
+        if (key - starts[-1]) * source.time_base >= chunk_seconds:
+            starts.append(key)
+    lead = (_TIME_CONSTANTS * smoothing_seconds + _EXTRA_SECONDS) / source.time_base
+    pieces: list[Piece] = []
+    for start, end in zip(starts, [*starts[1:], None], strict=True):
+        earlier = [key for key in keys if first < key <= start - lead]
+        count = (
+            len(times) if end is None else bisect.bisect_left(times, end)
+        ) - bisect.bisect_left(times, start)
+        frames = count if countable else None
+        pieces.append(
+            Piece(earlier[-1] if earlier else None, start if pieces else None, end, frames)
+        )
+    return pieces

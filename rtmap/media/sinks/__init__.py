@@ -1,0 +1,1 @@
+"""Writing: finished frames and the other tracks, into files, pipes and streams."""

@@ -1,0 +1,75 @@
+"""Output files that appear under their own name only when they are whole."""
+
+import contextlib
+import itertools
+import os
+import secrets
+import shutil
+from pathlib import Path
+
+from ...errors import RtmapError
+from ..address import Name, failure
+
+
+def check_target(path: Name, overwrite: bool, *inputs: Name) -> None:
+    """Refuses, before any work is done, an output that must not or cannot be written."""
+    name = os.fspath(path)
+    if os.path.isdir(path):
+        raise RtmapError(f"cannot write {name}: it is a folder")
+    if os.path.exists(path):
+        if any(os.path.exists(source) and os.path.samefile(source, path) for source in inputs):
+            raise RtmapError(f"cannot write {name}: it is the input")
+        if not overwrite:
+            raise RtmapError(f"{name} exists already: give -y (overwrite=True) to replace it")
+    elif not os.path.isdir(folder := os.path.dirname(name) or "."):
+        raise RtmapError(f"cannot write {name}: the folder {folder} does not exist")
+
+
+def partial_name(path: Path, number: int = 1) -> Path:
+    return path.with_name(f"{path.stem}.partial{number if number > 1 else ''}{path.suffix}")
+
+
+class Draft:
+    """A hidden file beside the target."""
+
+    def __init__(self, target: Name, overwrite: bool) -> None:
+        self._name, self._overwrite = os.fspath(target), overwrite
+        self.target = Path(os.path.realpath(target))  # A link keeps pointing at the result.
+        self.path = self.target.with_name(f".{self.target.name[:40]}.{secrets.token_hex(4)}.part")
+        try:
+            self.path.touch(exist_ok=False)
+        except OSError as error:
+            raise failure("write", self._name, error) from error
+
+    def set_aside(self) -> None:
+        """Takes a free name that says that the result is incomplete."""
+        names = (partial_name(self.target, number) for number in itertools.count(1))
+        self.target = next(name for name in names if not name.exists())
+
+    def publish(self) -> None:
+        try:
+            with self.path.open("rb+") as stream:
+                os.fsync(stream.fileno())  # Some file systems report a full disk only now.
+            if self.target.exists():
+                if not self._overwrite:
+                    raise RtmapError(f"{self._name} appeared while it was being written")
+                shutil.copymode(self.target, self.path)
+            os.replace(self.path, self.target)
+        except OSError as error:
+            raise failure("write", self._name, error) from error
+
+    def discard(self) -> None:
+        with contextlib.suppress(OSError):
+            self.path.unlink()
+
+
+def write_bytes(path: Name, data: bytes, overwrite: bool) -> None:
+    check_target(path, overwrite)
+    draft = Draft(path, overwrite)
+    try:
+        draft.path.write_bytes(data)
+        draft.publish()
+    except OSError as error:
+        raise failure("write", path, error) from error
+    finally:
+        draft.discard()

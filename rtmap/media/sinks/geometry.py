@@ -1,0 +1,135 @@
+"""Turns, scales and pads finished frames to fit an output."""
+
+import math
+import struct
+from fractions import Fraction
+from typing import NamedTuple
+
+import av
+
+from ...frames.pictures import check_size, pad, side_data
+from ..options import Size
+
+_FIELDS = {2: "tff", 3: "bff", 4: "tff", 5: "bff"}
+"""AVFieldOrder, as FFmpeg's own encoders write it."""
+
+
+class Orientation(NamedTuple):
+    """How stored pixels are shown: swap the axes if `swap`, then mirror."""
+
+    swap: bool = False
+    mirror_x: bool = False
+    mirror_y: bool = False
+
+    @classmethod
+    def of(cls, frame: av.VideoFrame) -> "Orientation":
+        matrix = display_matrix(frame)
+        if matrix is None:
+            return cls()
+        a, b, _, c, d = matrix[:5]
+        return cls(True, c < 0, b < 0) if abs(b) > abs(a) else cls(False, a < 0, d < 0)
+
+    def apply(self, size: Size) -> Size:
+        return (size[1], size[0]) if self.swap else size
+
+    def describe(self) -> str:
+        turn = {(False, False): 0, (False, True): 180, (True, False): 90, (True, True): 270}
+        mirrored = self.swap ^ self.mirror_x ^ self.mirror_y
+        degrees = turn[self.swap, self.mirror_y]
+        words = [f"turned {degrees}° clockwise"] * bool(degrees) + ["mirrored"] * mirrored
+        return ", ".join(words) or "upright"
+
+
+def display_matrix(frame: av.VideoFrame) -> tuple[int, ...] | None:
+    data = side_data(frame).get("DISPLAYMATRIX")
+    return None if data is None else struct.unpack_from("9i", bytes(data))
+
+
+def _even(length: Fraction) -> int:
+    return max(round(length / 2), 1) * 2
+
+
+class Geometry:
+    """From a source's first frame and the size asked for, to the output's stored pixels.
+
+    `turn` says that the output cannot store an orientation; `square`, that it cannot store a pixel
+    aspect; and `even`, that its encoder needs even sides.
+    """
+
+    def __init__(
+        self,
+        first: av.VideoFrame,
+        pixel_aspect: Fraction,
+        size: Size | None = None,
+        *,
+        turn: bool = True,
+        square: bool = False,
+        even: bool = False,
+        field_order: int = 0,
+        pixel_format: str | None = None,
+    ) -> None:
+        orientation = Orientation.of(first)
+        width, height = orientation.apply((first.width, first.height))
+        shape = Fraction(width, height) * (1 / pixel_aspect if orientation.swap else pixel_aspect)
+        if size:
+            width, height = size[0] or _even(size[1] * shape), size[1] or _even(size[0] / shape)
+        elif square:
+            width, height = max(width, round(height * shape)), max(height, round(width / shape))
+        check_size(width, height)
+        aspect = shape * Fraction(height, width)
+        if square or (size and (not all(size) or math.isclose(aspect, 1, rel_tol=0.01))):
+            aspect = Fraction(1)
+        self._orientation = orientation if turn else Orientation()
+        if orientation.swap and not turn:
+            width, height, aspect = height, width, 1 / aspect
+        self.pixel_aspect = aspect.limit_denominator(10000)
+        self.picture_size = width, height
+        self.size = (width + width % 2, height + height % 2) if even else self.picture_size
+        self.fields = None
+        if first.interlaced_frame and not self._orientation.swap and not square:
+            self.fields = _FIELDS.get(field_order, "tff")
+        self._pixel_format = pixel_format
+        self._graph: tuple[Size, av.filter.Graph | None] | None = None
+
+    def _filters(self, frame: av.VideoFrame) -> list[tuple[str, str | None]]:
+        """Only numbers and fixed words go into these."""
+        filters: list[tuple[str, str | None]] = []
+        if self.fields:
+            filters.append(("setfield", self.fields))
+        orientation = self._orientation
+        steps = [("transpose", "cclock_flip"), ("hflip", None), ("vflip", None)]
+        filters += [step for step, wanted in zip(steps, orientation, strict=True) if wanted]
+        width, height = self.picture_size
+        if orientation.apply((frame.width, frame.height)) != self.picture_size:
+            filters.append(("scale", f"{width}:{height}:flags=lanczos+accurate_rnd:interl=-1"))
+        if self._pixel_format not in (None, frame.format.name):
+            full = self._pixel_format.startswith("yuvj")
+            filters.append(
+                ("scale", "out_color_matrix=" + ("bt601:out_range=pc" if full else "bt709"))
+            )
+        if filters:
+            filters.append(("format", self._pixel_format or frame.format.name))
+        return filters
+
+    def _build(self, frame: av.VideoFrame) -> av.filter.Graph | None:
+        filters = self._filters(frame)
+        if not filters:
+            return None
+        graph = av.filter.Graph()
+        source = graph.add(
+            "buffer",
+            f"video_size={frame.width}x{frame.height}:pix_fmt={frame.format.name}"
+            f":time_base={frame.time_base or '1/25'}"
+            f":colorspace={int(frame.colorspace)}:range={int(frame.color_range)}",
+        )
+        graph.link_nodes(source, *(graph.add(*item) for item in filters), graph.add("buffersink"))
+        graph.configure()
+        return graph
+
+    def fit(self, frame: av.VideoFrame) -> av.VideoFrame:
+        if self._graph is None or self._graph[0] != (frame.width, frame.height):
+            self._graph = (frame.width, frame.height), self._build(frame)
+        if graph := self._graph[1]:
+            graph.vpush(frame)
+            frame = graph.vpull()
+        return frame if self.size == self.picture_size else pad(frame, self.size)

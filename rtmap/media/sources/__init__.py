@@ -1,0 +1,1 @@
+"""Reading: files, stills, sequences, pipes, streams and cameras, as frames in order."""

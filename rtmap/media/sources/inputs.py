@@ -1,0 +1,76 @@
+"""Opens any input."""
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+from pathlib import Path
+
+import av
+
+from ...errors import RtmapError
+from ..address import Address, input_address, members
+from ..options import Reading
+from . import stills
+from .source import DEFAULT_RATE, Item, Source
+from .video import VideoSource
+
+
+class StillSource(Source):
+    is_still = True
+
+    def __init__(self, address: Address, frame: av.VideoFrame) -> None:
+        self.address, self.first, self.codec = address, frame, address.suffix.lstrip(".")
+        self.seconds = float(self.time_base)
+        frame.pts, frame.duration, frame.time_base = 0, 1, self.time_base
+
+    def items(self) -> Iterator[Item]:
+        yield self.first
+
+
+class SequenceSource(Source):
+    """Numbered pictures, shown one after another. A gap in the numbers is closed."""
+
+    def __init__(self, address: Address, reading: Reading) -> None:
+        self.address, self.codec = address, address.suffix.lstrip(".")
+        self.rate = reading.rate or DEFAULT_RATE
+        self.time_base = 1 / self.rate
+        self._paths = list(members(address.name).values())[
+            math.ceil((reading.start or 0) * self.rate) :
+        ]
+        if reading.duration:
+            del self._paths[math.ceil(reading.duration * self.rate) :]
+        if not self._paths:
+            raise RtmapError(f"cannot read {address.name}: no such file, and no such sequence")
+        self.seconds = float(len(self._paths) / self.rate)
+        self._errors: list[RtmapError] = []
+        self.first, self._start = self._frame(0), 0
+
+    def restart(self, seconds: Fraction | None = None) -> None:
+        self._start = int((seconds or 0) * self.rate)
+        self._errors.clear()
+
+    def _frame(self, number: int) -> av.VideoFrame:
+        source = open_source(input_address(self._paths[number]), Reading())
+        source.close()
+        source.first.pts, source.first.duration, source.first.time_base = number, 1, self.time_base
+        return source.first
+
+    def items(self) -> Iterator[Item]:
+        for number in range(self._start, len(self._paths)):
+            try:
+                yield self._frame(number) if number else self.first
+            except RtmapError as error:
+                self._errors.append(error)
+
+    def loss(self) -> str | None:
+        if not self._errors:
+            return None
+        return f"{len(self._errors)} of its {len(self._paths)} frames are lost ({self._errors[0]})"
+
+
+def open_source(address: Address, reading: Reading) -> Source:
+    if address.kind == "sequence":
+        return SequenceSource(address, reading)
+    if address.kind == "file" and not address.format and (frame := stills.read(Path(address.name))):
+        return StillSource(address, frame)
+    return VideoSource(address, reading)
