@@ -4,6 +4,7 @@ All levels here are log2 of max(R, G, B).
 """
 
 import math
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ _BLACK_WEIGHT = 0.15
 are shown as they would be in a normal scene, not as a scene of their own."""
 _WINSOR = (0.02, 0.95)
 """Samples beyond these ranks count as the ones at them."""
+_SPECK_STOPS = 8
 _WIDEST_BAR = 0.4
 _SIGNATURE_CELLS = 8
 _SIGNATURE_LIFT_STOPS = 3
@@ -33,6 +35,9 @@ WHOLE: Area = (0.0, 0.0, 1.0, 1.0)
 
 class Levels(NamedTuple):
     log_key: float
+    """Of the samples that are not black."""
+    log_target: float
+    """The key to adapt to."""
     ranked: Floats
     """The samples that are not black, ascending; never empty."""
 
@@ -44,6 +49,16 @@ def radiance_black(levels: Floats) -> float:
     return (
         max(float(lit[int(lit.size * 0.9)]) - _RADIANCE_RANGE_STOPS, nothing) if lit.size else 0.0
     )
+
+
+def despeckle(thumbnail: Floats) -> None:
+    """Replaces, in place, each sample that stands far above or below all four of its neighbours."""
+    levels = thumbnail[3]
+    here = levels[1:-1, 1:-1]
+    around = (levels[1:-1, :-2], levels[1:-1, 2:], levels[:-2, 1:-1], levels[2:, 1:-1])
+    low, high = reduce(np.minimum, around), reduce(np.maximum, around)
+    rows, columns = np.nonzero((here > high + _SPECK_STOPS) | (here < low - _SPECK_STOPS))
+    thumbnail[:, rows + 1, columns + 1] = thumbnail[:, rows + 1, columns]
 
 
 def _bars(counts: np.ndarray) -> tuple[float, float]:
@@ -82,12 +97,12 @@ def measure(levels: Floats, black: float, graded: bool) -> Levels:
     lit = ranked[np.searchsorted(ranked, np.float32(black), "right") :]
     prior = (ranked.size - lit.size) * _BLACK_WEIGHT if graded else 0
     if not lit.size:
-        return Levels(_TYPICAL_KEY if graded else black, np.array([black], np.float32))
+        return Levels(black, _TYPICAL_KEY if graded else black, np.array([black], np.float32))
     low, high = (int(share * lit.size) for share in _WINSOR)
     total = (
         float(lit[low:high].sum()) + low * float(lit[low]) + (lit.size - high) * float(lit[high])
     )
-    return Levels((total + prior * _TYPICAL_KEY) / (lit.size + prior), lit)
+    return Levels(total / lit.size, (total + prior * _TYPICAL_KEY) / (lit.size + prior), lit)
 
 
 def signature(levels: Floats, black: float) -> Floats:

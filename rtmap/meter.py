@@ -32,7 +32,10 @@ class Meter:
             return Reading(
                 Scene(thumbnail, picture.height, picture.width, smoother), light.WHOLE, "start"
             )
-        black = light.radiance_black(levels) if self._signal.transfer == "linear" else light.BLACK
+        black = light.BLACK
+        if self._signal.transfer == "linear":
+            light.despeckle(thumbnail)  # Floats can hold NaN, and a renderer's fireflies.
+            black = light.radiance_black(levels)
         found = light.active_area(levels, black)
         event = smoother.advance(
             time, light.signature(light.crop(levels, found or light.WHOLE), black)
@@ -57,7 +60,7 @@ class Meter:
             adaptation=look.adaptation,
             exposure_stops=look.choices.exposure_stops,
             log_key=measured.log_key,
-            smoothed_log_key=smoother.follow("key", measured.log_key),
+            smoothed_log_key=smoother.follow("key", measured.log_target),
             ranked=measured.ranked,
         )
         return Reading(scene, area, event)

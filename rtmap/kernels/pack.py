@@ -44,7 +44,7 @@ def encoding(display: Display, depth: int, rgb: bool) -> Encoding:
     degree = 4 if display.gamma == 1 else (3 if depth == 8 else 5) + (not display.black)
     constant, *middle, leading = fits.encoding(display.gamma, display.black, degree)
     return Encoding(
-        display.black,
+        float(display.black),
         tuple(coefficient / leading for coefficient in middle),
         leading * scale[0],
         constant * scale[0] + zero[0] + 0.5,

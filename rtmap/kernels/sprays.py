@@ -30,7 +30,7 @@ def _race(  # type: ignore[no-untyped-def]
     ti.loop_config(block_dim=16)
     for node in range(centres.shape[0]):
         centre = centres[node]
-        first = _pick(node, pool - sprays + 1)
+        first = _pick(node, pool // sprays) * sprays
         level = ti.Vector([levels[k] for k in ti.static(range(width))])
         if ti.static(width == 1):
             level[0] = image[centre]
@@ -72,7 +72,7 @@ def race_terms(
 ) -> Floats:
     """RSR, NR-RSR and NR-ACE at the crossings of rows and columns: rows × columns × 3 × levels.
 
-    `pool` is sprays × points × (down, across), and each centre uses `sprays` of them. The terms
+    `pool` is sprays × points × (down, across), and each centre uses a group of `sprays`. The terms
     are found for every value in `levels`, or for the centre's own value if that is None.
     """
     down, across = np.abs(pool[..., 0]).max(), np.abs(pool[..., 1]).max()

@@ -147,7 +147,9 @@ def _linear(signal: Colour, numbers: Decoding, transfer: str) -> Colour:
         return [channel * gain for channel in scene]
     if transfer == "sdr":
         return [power(np.minimum(e, 1), SDR_GAMMA) for e in signal]
-    return signal
+    # A channel below zero is a colour outside the gamut. Further below than this, it is an error.
+    floor = np.minimum(largest(signal) * -1, 0)
+    return [np.maximum(e, floor) for e in signal]
 
 
 def _pq(e: Values) -> Values:

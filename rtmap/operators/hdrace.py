@@ -22,7 +22,6 @@ Nodes = tuple[NDArray[np.int32], NDArray[np.int32]]
 
 _LADDER_STOPS = (-9.0, 11.0)
 """Around the key, outside --paper."""
-_POOL = 2048
 _FILTER_RADIUS_PIXELS = 25
 _FILTER_WINDOW = 1 / 10
 """Of the shorter side, outside --paper, so that the look does not depend on the resolution."""
@@ -128,8 +127,8 @@ def _terms(scene: Scene, image: Floats, settings: Settings, ladder: Floats | Non
     exact = ladder is None or scene.paper
     sprays = settings["sprays"] or (15 if exact else 4)
     # With the same sprays at every node, their error moves with the picture in a pan.
-    pattern = spray_patterns.random if exact else spray_patterns.even
-    pool = pattern(_POOL if exact else sprays, settings["points"], reach)
+    pattern = spray_patterns.dealt if exact else spray_patterns.even
+    pool = pattern(sprays, settings["points"], reach)
     if ladder is None:
         rows, columns = (np.arange(size, dtype=np.int32) for size in image.shape)
         return np.moveaxis(race_terms(image, rows, columns, pool, sprays, None)[..., 0], -1, 0)

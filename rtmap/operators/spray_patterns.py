@@ -9,6 +9,9 @@ from .base import Floats, Scene
 
 Offsets = NDArray[np.int32]
 
+_GOLDEN_TURN = (3 - 5**0.5) / 2
+_DEALT_POINTS = 500_000
+
 
 def reach(scene: Scene, radius_pixels: float, like: Floats) -> tuple[int, int]:
     """A radius in rows and in columns of an image that covers the active area."""
@@ -32,9 +35,23 @@ def random(sprays: int, points: int, to: tuple[int, int]) -> Offsets:
 
 
 @lru_cache(maxsize=4)
+def dealt(sprays: int, points: int, to: tuple[int, int]) -> Offsets:
+    """Groups of `sprays`, each dealt at random from one evenly spread set of points.
+
+    A single spray is as random as ever. But a group's hits on a small lamp vary much less, and
+    that variation is what shows as grain.
+    """
+    generator, count = np.random.default_rng(0), sprays * points
+    order = generator.random((max(_DEALT_POINTS // count, 8), count)).argsort()
+    radius, turn = generator.random((2, len(order), 1))
+    offsets = _offsets((order + radius) / count, order * _GOLDEN_TURN + turn, to)
+    return offsets.reshape(-1, points, 2)
+
+
+@lru_cache(maxsize=4)
 def even(sprays: int, points: int, to: tuple[int, int]) -> Offsets:
     """The same density without the clumps: a golden-angle spiral for each spray."""
     point, spray = np.arange(points), np.arange(sprays)[:, None]
     return _offsets(
-        (point + (spray + 0.5) / sprays) / points, point * 0.381966 + spray / sprays, to
+        (point + (spray + 0.5) / sprays) / points, point * _GOLDEN_TURN + spray / sprays, to
     )

@@ -69,7 +69,7 @@ def measure(
         thumbnail = given.thumbnail(_SAMPLES)
         scene, _, event = meter.read(given.picture, thumbnail, frame.time)
         levels = (scene.log_key, scene.smoothed_log_key, *np.percentile(thumbnail[3], (99, 100)))
-        # With nothing lit, the meter's key is a stand-in.
+        # With nothing lit, the meter's key is its black level.
         key, smoothed, bright, peak = (
             2 ** float(min(level, levels[3]) if i == 0 else level)
             * (WHITE_NITS if signal.graded else 1)

@@ -1,0 +1,1 @@
+"""Tests. They make their own clips, except those that take the `data` fixture."""

@@ -1,0 +1,60 @@
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from rtmap import cli
+from rtmap.kernels import devices
+
+from . import clips, system
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # For the processes that tests start.
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not system.DATA.is_dir():
+        pytest.skip(f"no real footage at {system.DATA}: set RTMAP_TEST_DATA")
+    return system.DATA
+
+
+@pytest.fixture(scope="session")
+def vulkan():
+    system.require(devices.vulkan_device(), "a Vulkan driver (mesa-vulkan-drivers)")
+
+
+@pytest.fixture(scope="session")
+def display():
+    """The name of an X display of our own."""
+    command = [system.program("Xvfb"), "-displayfd", "1", "-screen", "0", "1280x800x24", "-noreset"]
+    with system.running(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
+        yield f":{int(server.stdout.readline())}"
+        server.terminate()
+        server.wait()
+
+
+@pytest.fixture(scope="session")
+def clip(tmp_path_factory) -> Path:
+    """One second of lossless PQ video. Tests must leave it as it is."""
+    return clips.write(tmp_path_factory.mktemp("clip") / "pq.mkv", clips.pan(25))
+
+
+@pytest.fixture
+def rtmap_command(capfd, tmp_path, monkeypatch):
+    """Runs a command in this process, in an empty folder, and checks its status."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, status=0):
+        capfd.readouterr()
+        try:
+            found = cli.main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            found = stop.code
+        printed = capfd.readouterr()
+        assert found == status, printed.err
+        assert "Traceback" not in printed.err
+        assert "unexpected" not in printed.err
+        return printed
+
+    return run

@@ -1,0 +1,100 @@
+"""The standards, and the steps of the fused pass around an operator. Channels come last."""
+
+import numpy as np
+
+_XY = {
+    "bt709": [(0.64, 0.33), (0.3, 0.6), (0.15, 0.06)],
+    "bt2020": [(0.708, 0.292), (0.17, 0.797), (0.131, 0.046)],
+    "p3": [(0.68, 0.32), (0.265, 0.69), (0.15, 0.06)],
+}
+LUMA = {"bt709": (0.2126, 0.7152, 0.0722), "bt2020": (0.2627, 0.678, 0.0593)}
+_M1, _M2, _C1, _C2, _C3 = 0.1593017578125, 78.84375, 0.8359375, 18.8515625, 18.6875
+_A, _B, _C = 0.17883277, 0.28466892, 0.55991073
+
+
+def to_xyz(primaries):
+    xyz = np.array([(x / y, 1, (1 - x - y) / y) for x, y in [*_XY[primaries], (0.3127, 0.329)]]).T
+    return xyz[:, :3] * np.linalg.solve(xyz[:, :3], xyz[:, 3])
+
+
+def convert(rgb, source, target):
+    return rgb @ np.linalg.solve(to_xyz(target), to_xyz(source)).T
+
+
+def to_signal(nits, transfer, primaries="bt2020"):
+    if transfer == "pq":
+        y = (nits / 10000) ** _M1
+        return ((_C1 + _C2 * y) / (1 + _C3 * y)) ** _M2
+    if transfer == "sdr":
+        return np.minimum(nits / 203, 1) ** (1 / 2.4)
+    luminance = np.maximum(nits @ to_xyz(primaries)[1], 1e-20)[..., None] / 1000
+    scene = nits / 1000 * luminance ** (1 / 1.2 - 1)
+    logarithmic = _A * np.log(np.maximum(12 * scene - _B, 1e-9)) + _C
+    return np.where(scene <= 1 / 12, np.sqrt(3 * scene), logarithmic)
+
+
+def to_nits(signal, transfer, primaries="bt2020"):
+    e = np.clip(signal, 0, 1.1 if transfer == "hlg" else 1)
+    if transfer == "pq":
+        p = e ** (1 / _M2)
+        return 10000 * (np.maximum(p - _C1, 0) / (_C2 - _C3 * p)) ** (1 / _M1)
+    if transfer == "sdr":
+        return 203 * e**2.4
+    scene = np.where(e <= 0.5, e * e / 3, (np.exp((e - _C) / _A) + _B) / 12)
+    return 1000 * scene * (scene @ to_xyz(primaries)[1])[..., None] ** 0.2
+
+
+def _coding(matrix, depth, full):
+    r, g, b = LUMA[matrix]
+    rows = np.array([(r, g, b), (-r, -g, 1 - b), (1 - r, -g, -b)])
+    rows /= np.array([[1], [2 - 2 * b], [2 - 2 * r]])
+    step = 2 ** (depth - 8)
+    scale = np.full(3, 2**depth - 1) if full else np.array([219, 224, 224]) * step
+    return rows * scale[:, None], np.array([0 if full else 16, 128, 128]) * step
+
+
+def to_codes(signal, matrix, depth, full=False):
+    rows, zero = _coding(matrix, depth, full)
+    return signal @ rows.T + zero
+
+
+def from_codes(codes, matrix, depth, full=False):
+    rows, zero = _coding(matrix, depth, full)
+    return (codes - zero) @ np.linalg.inv(rows).T
+
+
+def debanded(luma):
+    """Half way to the pixel 4 above and 16 to the left, where that is one code away."""
+    near = np.pad(luma, ((4, 0), (16, 0)), "edge")[:-4, :-16]
+    return np.where(abs(near - luma) <= 1, (near + luma) / 2, luma)
+
+
+def into_gamut(rgb, knee=0.02):
+    low, edge = rgb.min(-1, keepdims=True), np.maximum(rgb.max(-1, keepdims=True), 1e-14) * knee
+    return rgb + np.where(low < edge, edge**2 / (2 * edge - np.minimum(low, edge)) - low, 0)
+
+
+def finished(colour, tone, gain, knee, whitening=0.55):
+    """Display light: the gain, a shoulder that ends at white, and less colour on the way there."""
+    above, reach = np.maximum(tone * gain - knee, 0), gain - knee
+    bend = (gain - 1) / (reach * (1 - knee))
+    top = np.minimum(tone * gain, knee) + above / (1 + bend * above)
+    white = whitening * (above / reach) ** 2
+    ratios = colour / np.maximum(colour.max(-1, keepdims=True), 1e-14)
+    return ratios * (top - white)[..., None] + white[..., None]
+
+
+def displayed(light, gamma=2.4, black=1e-4):
+    """The inverse of BT.1886."""
+    low, high = black ** (1 / gamma), (1 + black) ** (1 / gamma)
+    return ((light + black) ** (1 / gamma) - low) / (high - low)
+
+
+def default_look(light):
+    """A first frame of graded video with no black in it, in units of 203 cd/m²."""
+    value = light.max(-1)
+    key = np.exp(np.log(np.clip(value, *np.percentile(value, (2, 95)))).mean())
+    midpoint = 1.5 * np.clip(10 * key / 1.5, 1 / 4, 8) ** 0.5
+    peak = min(np.percentile(value, 99), np.percentile(value, 93) * 2**1.5)
+    gain = 1 / (1 / 1.1 - 1 / max(peak / midpoint, 1.4))
+    return finished(light, value / (value + gain * midpoint), gain, 0.8)
