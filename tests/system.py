@@ -30,10 +30,9 @@ def program(name):
 
 
 def run(command, status=0, **options):
-    done = subprocess.run(
-        [str(word) for word in command], capture_output=True, check=False, **options
-    )
-    assert done.returncode == status, (done.stdout[-3000:], done.stderr[-3000:])
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
+    done = subprocess.run([str(word) for word in command], check=False, **options)
+    assert done.returncode == status, (done.stderr[-1500:], (done.stdout or "")[-1500:])
     return done
 
 

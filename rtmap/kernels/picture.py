@@ -188,6 +188,7 @@ def writable(picture: Picture, lanes: int) -> bool:
         plane.stride >= touched
         and plane.stride % (lanes * words.size) == 0
         and plane.data.ctypes.data % (lanes * words.size) == 0
+        and plane.data.size % plane.stride == 0
         for plane, words, touched in zip(
             picture.planes, layout.words, layout.run_bytes(picture.width, lanes), strict=True
         )

@@ -8,9 +8,12 @@ import contextlib
 import io
 import logging
 import os
+import subprocess
+import sys
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -99,16 +102,26 @@ def _cpu_lanes() -> int:
     return 16 if features.get("AVX512F") else 8
 
 
+@cache
+def _opengl_loads() -> bool:
+    """Tried in a process of its own: with EGL but no display, Taichi's loader crashes."""
+    trial = "from taichi._lib import core; raise SystemExit(not core.with_opengl(False))"
+    done = subprocess.run([sys.executable, "-P", "-c", trial], capture_output=True, check=False)
+    return not done.returncode
+
+
 def _start(name: str) -> Device:
     if name == "vulkan":
         vulkan = devices.vulkan_device()
         if vulkan is None:
             raise RtmapError("the vulkan backend is not available: no Vulkan driver was found")
         os.environ.setdefault("TI_VISIBLE_DEVICE", str(vulkan.number))
-    cache = _cache_folder()
-    settings: dict[str, Any] = {"offline_cache": cache is not None}
-    if cache is not None:
-        settings["offline_cache_file_path"] = cache
+    if name == "opengl" and not _opengl_loads():
+        raise RtmapError("the opengl backend is not available: no driver or no display was found")
+    folder = _cache_folder()
+    settings: dict[str, Any] = {"offline_cache": folder is not None}
+    if folder is not None:
+        settings["offline_cache_file_path"] = folder
     if name == "cpu":
         settings |= {
             "real_matrix_scalarize": False,  # Arithmetic on a ti.Vector becomes SIMD code.
