@@ -6,7 +6,7 @@ import pytest
 
 import rtmap
 from rtmap.kernels import apply
-from rtmap.kernels.finish import Pixel
+from rtmap.kernels.finish import Pixel, table_on_host
 from rtmap.kernels.maths import TINY
 from rtmap.operators import OPERATORS
 
@@ -82,11 +82,13 @@ def test_every_plan_is_carried_out(operator, monkeypatch):
     down, across = ((np.arange(side) // 2 * 2 + 1) / side for side in light.shape[:2])
     maps = [stretched(image, down, across) for image in job.maps]
     rgb, value = list(np.moveaxis(light, -1, 0)), light.max(-1)
-    pixel = Pixel(rgb, value, maps, across, down[:, None], job.table.take)
+    pixel = Pixel(rgb, value, maps, across, down[:, None], table_on_host(job.table))
     (tone, colour), look = program.shader(pixel, job.numbers), job.look
     if not OPERATORS[operator].anchors_itself:
         fixed = value / (value + look.anchor)
-        tone = np.minimum(fixed ** (1 - look.adaptation) * np.maximum(tone, TINY) ** look.adaptation, 1)
+        tone = np.minimum(
+            fixed ** (1 - look.adaptation) * np.maximum(tone, TINY) ** look.adaptation, 1
+        )
         tone = tone * look.exposure / (1 + tone * (look.exposure - 1))
     assert_matches(result, video.finished(np.dstack(colour or rgb), tone, look.gain, look.knee))
 

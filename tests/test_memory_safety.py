@@ -25,7 +25,10 @@ FORMATS = [
 
 @pytest.mark.parametrize(
     ("lanes", "cases"),
-    [("4", [*FORMATS, *(f"{name},yuv420p10le,yuv420p" for name in OPERATORS)]), ("16", FORMATS[:1])],
+    [
+        ("4", [*FORMATS, *(f"{name},yuv420p10le,yuv420p" for name in OPERATORS)]),
+        ("16", FORMATS[:1]),
+    ],
 )
 def test_with_bounds_checks(lanes, cases):
     settings = {"RTMAP_CHECK_BOUNDS": "1", "RTMAP_LANES": lanes}

@@ -119,14 +119,16 @@ def test_badger_on_radiance_maps(radiance_maps):
         assert_badger_is_as_close_as_two_seeds(clips.shrunk(rgb, 480), False)
 
 
-def test_the_jumping_spiral_is_more_symmetric_than_the_plain_one():
+@pytest.mark.parametrize("small", [False, True])
+def test_the_jumping_spiral_is_more_symmetric_than_the_plain_one(small):
     logs = np.zeros((128, 128))
     logs[48:80, 48:80] = 2
 
     def asymmetry(jump):
         with runtime.session("cpu"):
             settings = {"n": 2, "sigma": 1.5, "jump": jump}
-            light = fast_spiral.illumination(np.float32(logs / np.log(2)), settings) * np.log(2)
+            light = fast_spiral.illumination(np.float32(logs / np.log(2)), settings, small)
+        light = light * np.log(2)
         assert light == pytest.approx(illumination(logs, **settings), abs=1e-4)
         return abs(light - light[::-1, ::-1]).mean()
 

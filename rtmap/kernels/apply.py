@@ -269,7 +269,7 @@ class _Step:
             frame.down.share(
                 Lanes.join([row for row in self._map_rows() for _ in range(self.parts)])
             ),
-            lambda index: self.numbers.take(index + frame.table_start),
+            lambda index, size: self.numbers.take_records(index + frame.table_start, size),
         )
         shade = program.shader(pixel, frame.numbers)
         light = finish(shade, pixel, frame.look, program.stages, frame.encoding.black)

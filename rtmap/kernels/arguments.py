@@ -5,7 +5,8 @@ a scalar `Lanes` in the place of each number.
 """
 
 import struct
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
+from functools import cache
 from itertools import count
 from typing import Any
 
@@ -16,33 +17,40 @@ from .lanes import Expression, Lanes, element
 from .runtime import ti
 
 
-def _walk(numbers: tuple[Any, ...], leaves: list[Any], codes: list[str]) -> Hashable:
-    shape: list[Hashable] = [type(numbers)]
-    for item in numbers:
-        if isinstance(item, tuple):
-            shape.append(_walk(item, leaves, codes))
-        else:
-            code = "i" if isinstance(item, int) else "f"
-            leaves.append(item)
-            codes.append(code)
-            shape.append(code)
-    return tuple(shape)
+@cache
+def _codes(kinds: tuple[type, ...]) -> str:
+    """The `struct` code of each number, and "t" for a tuple."""
+    return "".join(
+        "t" if issubclass(k, tuple) else "i" if issubclass(k, int) else "f" for k in kinds
+    )
 
 
 def flatten(numbers: tuple[Any, ...]) -> tuple[NDArray[np.int32], Hashable]:
-    """The numbers as 32-bit words, and the shape that `rebuild` needs."""
-    leaves: list[Any] = []
-    codes: list[str] = []
-    shape = _walk(numbers, leaves, codes)
-    return np.frombuffer(bytearray(struct.pack("".join(codes), *leaves)), np.int32), shape
+    """The numbers as 32-bit words, breadth first, and the shape that `rebuild` needs."""
+    tuples, shape, leaves = [numbers], [], list[Any]()
+    for items in tuples:  # It grows on the way.
+        codes = _codes(tuple(map(type, items)))
+        shape.append((type(items), codes))
+        if "t" in codes:
+            for code, item in zip(codes, items, strict=True):
+                (tuples if code == "t" else leaves).append(item)
+        else:
+            leaves += items
+    packed = struct.pack("".join([codes for _, codes in shape]).replace("t", ""), *leaves)
+    return np.frombuffer(bytearray(packed), np.int32), tuple(shape)
 
 
-def rebuild(array: Expression, shape: Any, positions: Iterator[int] | None = None) -> Any:
+def rebuild(array: Expression, shape: Any) -> Any:
     """Inside a kernel: the tuples that `flatten` was given."""
-    positions = positions or count()
-    if isinstance(shape, str):
-        word = element(array, next(positions))
-        return Lanes([ti.bit_cast(word, ti.f32) if shape == "f" else word], 0, shape == "f")
-    kind, *shapes = shape
-    items = [rebuild(array, item, positions) for item in shapes]
-    return tuple(items) if kind is tuple else kind(*items)
+    words, places = count(), count(1)
+    sources = [[next(places if code == "t" else words) for code in codes] for _, codes in shape]
+
+    def build(code: str, source: int) -> Any:
+        if code != "t":
+            word = element(array, source)
+            return Lanes([ti.bit_cast(word, ti.f32) if code == "f" else word], 0, code == "f")
+        kind, codes = shape[source]
+        items = list(map(build, codes, sources[source]))
+        return tuple(items) if kind is tuple else kind(*items)
+
+    return build("t", 0)

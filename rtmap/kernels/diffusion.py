@@ -5,6 +5,8 @@ from numpy.typing import NDArray
 
 from .runtime import Array, ti
 
+Floats = NDArray[np.float32]
+
 _DIRECTIONS = ((0, 1), (1, 0), (0, -1), (-1, 0))
 """Right, down, left, up."""
 
@@ -27,13 +29,29 @@ def _loop(  # type: ignore[no-untyped-def]
             light[rows * columns - old + here] = value
 
 
-def illumination(
-    image: NDArray[np.float32], shifts: list[int], sigma: float
-) -> NDArray[np.float32]:
-    """The upper envelope of a log image. A loop with a negative shift starts on the left."""
-    image = np.ascontiguousarray(image)
+def _on_host(image: Floats, shifts: list[int], falloff: float) -> Floats:
+    def ahead(step: int) -> slice:
+        return slice(max(step, 0), min(step, 0) or None)
+
+    light = image.copy()
+    for shift in shifts:
+        for down, across in _DIRECTIONS:
+            here, there = ((ahead(down * k), ahead(across * k)) for k in (-shift, shift))
+            weight = 0.5 * np.exp(-falloff * (image[there] - image[here]) ** 2)
+            light[here] += weight * (np.maximum(image[here], light[there]) - light[here])
+    return light
+
+
+def illumination(image: Floats, shifts: list[int], sigma: float, small: bool) -> Floats:
+    """The upper envelope of a log image. A loop with a negative shift starts on the left.
+
+    A `small` image is done in NumPy, in less time than the kernel's many launches would take.
+    """
+    image, falloff = np.ascontiguousarray(image), 0.5 / sigma**2
+    if small:
+        return _on_host(image, shifts, falloff)
     light = np.stack([image, image])
     for shift in shifts:
-        _loop(image.reshape(-1), light.reshape(-1), *image.shape, shift, 0.5 / sigma**2)
-    result: NDArray[np.float32] = light[0]
+        _loop(image.reshape(-1), light.reshape(-1), *image.shape, shift, falloff)
+    result: Floats = light[0]
     return result

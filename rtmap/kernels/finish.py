@@ -4,12 +4,21 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .maths import TINY, Colour, Values, clamp, largest, power
 
 WHITENING = 0.55
 """The share of its saturation that a colour has lost when it reaches the top of the range.
 With none, lamps and the sun look like flat paint."""
+
+
+Table = Callable[[Values, int], Sequence[Values]]
+"""Gives a number of words of the plan's table, from an index on."""
+
+
+def table_on_host(words: NDArray[np.int32]) -> Table:
+    return lambda index, size: [words.take(index + k) for k in range(size)]
 
 
 class Pixel(NamedTuple):
@@ -23,8 +32,7 @@ class Pixel(NamedTuple):
     across: Values
     """Position in the picture's active area, 0..1."""
     down: Values
-    table: Callable[[Values], Values]
-    """Looks up the plan's table."""
+    table: Table
 
 
 class Shade(NamedTuple):

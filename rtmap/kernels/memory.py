@@ -64,6 +64,15 @@ class Buffer:
         words = place.each(lambda i: element(self.array, i), False)
         return words if per_word == 1 else words >> (index & per_word - 1) * (8 * self.size)
 
+    def take_records(self, index: Lanes, size: int) -> list[Lanes]:
+        """Each of `size` 32-bit words from every position on, so that one address serves all."""
+
+        def word(part: Lanes, k: int) -> Lanes:
+            return part.each(lambda i: element(self.array, i + k), False)
+
+        records = [[word(part, k) for k in range(size)] for part in (index & _INDEX_MASK).split()]
+        return [Lanes.join(parts) for parts in zip(*records, strict=True)]
+
     def take_floats(self, index: Lanes) -> Lanes:
         """From an array of 32-bit words."""
         return index.each(lambda i: ti.bit_cast(element(self.array, i), ti.f32), True)

@@ -35,7 +35,7 @@ except ImportError as error:
         f"cannot load Taichi: {error} (on Linux it needs libX11: install libx11-6)"
     ) from error
 
-__all__ = ["Array", "Device", "Static", "impl", "resolve", "session", "ti"]
+__all__ = ["Array", "Device", "Static", "current", "impl", "resolve", "session", "ti"]
 
 log = logging.getLogger("rtmap")
 
@@ -177,6 +177,12 @@ def session(name: str) -> Iterator[Device]:
             _device = None
             _device = _start(name)
         yield _device
+
+
+def current() -> Device:
+    """The device of the session that the caller is in."""
+    assert _device is not None
+    return _device
 
 
 def resolve(name: str) -> str:

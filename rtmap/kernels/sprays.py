@@ -1,65 +1,98 @@
-"""Kernels that sample a picture with sprays: sets of points scattered around a centre."""
+"""Kernels that sample a picture with sprays: sets of points scattered around a centre.
+
+On a GPU, what is no larger than a thumbnail is worked out on the host, in NumPy. A kernel would
+cost a round trip in the middle of every frame.
+"""
+
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .runtime import Array, Static, ti
+from . import runtime
+from .launch import Launcher
+from .runtime import Array, ti
 
 Floats = NDArray[np.float32]
 Integers = NDArray[np.int32]
 
-
-@ti.func
-def _pick(centre: int, pool: int):  # type: ignore[no-untyped-def]
-    """A spray of the pool, by a fixed hash of the centre's number."""
-    h = centre * 747796405
-    h = (h ^ (h >> 15)) * 277803737
-    return ((h ^ (h >> 13)) & 0x7FFFFFFF) % pool
+_NOTHING = 1e-30
 
 
 @ti.func
-def _at_most(values: Static, limit: float):  # type: ignore[no-untyped-def]
+def _at_most(values: runtime.Static, limit: runtime.Static):  # type: ignore[no-untyped-def]
     return ti.select(values < limit, values, limit)  # On the CPU, ti.min is three times dearer.
 
 
-@ti.kernel
-def _race(  # type: ignore[no-untyped-def]
-    image: Array, logs: Array, offsets: Array, centres: Array, levels: Array, terms: Array,
-    sprays: int, points: int, pool: int, width: Static,
-):  # fmt: skip
-    ti.loop_config(block_dim=16)
-    for node in range(centres.shape[0]):
-        centre = centres[node]
-        first = _pick(node, pool // sprays) * sprays
-        level = ti.Vector([levels[k] for k in ti.static(range(width))])
-        if ti.static(width == 1):
-            level[0] = image[centre]
-        rsr, nr_rsr, nr_ace = level * 0.0, level * 0.0, level * 0.0
-        for spray in range(first, first + sprays):
-            total, log_total, lit, high, low = 0.0, 0.0, 0, 1e-30, 1e30
-            for point in range(spray * points, (spray + 1) * points):
-                place = centre + offsets[point]
-                y = image[place]
-                total += y
-                log_total += logs[place]
-                lit += ti.select(y > 0, 1, 0)
-                high = ti.select(y > high, y, high)
-                low = ti.select((y > 0) & (y < low), y, low)
-            mu = ti.sqrt(total / points) * ti.exp(0.5 * log_total / ti.max(lit, 1)) + 1e-30
-            t = level / (level + mu)
-            slope = high / (high + mu) * (1 + mu / low)
-            steep = t * slope
-            rsr += _at_most(level * (1 / high), 1.0)
-            nr_rsr += _at_most(t * (1 + mu / high), 1.0)
-            for point in range(spray * points, (spray + 1) * points):
-                y = image[centre + offsets[point]]
-                contrast = steep - slope * y / (y + mu)
-                above = ti.select(contrast > -0.5, contrast, -0.5)
-                nr_ace += _at_most(above, 0.5)
-        for k in ti.static(range(width)):
-            terms[node * 3 * width + k] = rsr[k] / sprays
-            terms[(node * 3 + 1) * width + k] = nr_rsr[k] / sprays
-            terms[(node * 3 + 2) * width + k] = nr_ace[k] / (sprays * points) + 0.5
+@cache
+def _race(width: int) -> Launcher:
+    """For this many levels; for each centre's own value if 1."""
+
+    @ti.kernel
+    def race(  # type: ignore[no-untyped-def]
+        image: Array, logs: Array, offsets: Array, centres: Array, firsts: Array, levels: Array,
+        terms: Array, sprays: int, points: int,
+    ):  # fmt: skip
+        ti.loop_config(block_dim=16)
+        for node in range(centres.shape[0]):
+            centre = centres[node]
+            level = ti.Vector([levels[k] for k in ti.static(range(width))])
+            if ti.static(width == 1):
+                level[0] = image[centre]
+            rsr, nr_rsr, nr_ace = level * 0.0, level * 0.0, level * 0.0
+            for spray in range(firsts[node], firsts[node] + sprays):
+                total, log_total, lit, high, low = 0.0, 0.0, 0, _NOTHING, 1 / _NOTHING
+                for point in range(spray * points, (spray + 1) * points):
+                    place = centre + offsets[point]
+                    y = image[place]
+                    total += y
+                    log_total += logs[place]
+                    lit += ti.select(y > 0, 1, 0)
+                    high = ti.select(y > high, y, high)
+                    low = _at_most(ti.select(y > 0, y, 1 / _NOTHING), low)
+                mu = ti.sqrt(total / points) * ti.exp(0.5 * log_total / ti.max(lit, 1)) + _NOTHING
+                t = level / (level + mu)
+                slope = high / (high + mu) * (1 + mu / low)
+                steep = t * slope
+                rsr += _at_most(level * (1 / high), 1.0)
+                nr_rsr += _at_most(t * (1 + mu / high), 1.0)
+                for point in range(spray * points, (spray + 1) * points):
+                    y = image[centre + offsets[point]]
+                    contrast = steep - slope * y / (y + mu)
+                    nr_ace += _at_most(ti.select(contrast > -0.5, contrast, -0.5), 0.5)
+            for k in ti.static(range(width)):
+                terms[node * 3 * width + k] = rsr[k] / sprays
+                terms[(node * 3 + 1) * width + k] = nr_rsr[k] / sprays
+                terms[(node * 3 + 2) * width + k] = nr_ace[k] / (sprays * points) + 0.5
+
+    return Launcher(race)
+
+
+def _race_on_host(samples: Floats, levels: Floats) -> Floats:
+    """From nodes × sprays × points. Sorted, the points that a level does not clamp lie in a row."""
+    points = samples.shape[-1]
+    y = np.sort(samples).reshape(-1, points)
+    unlit = (y <= 0).sum(axis=1, keepdims=True)
+    high = np.maximum(y[:, -1:], _NOTHING)
+    low = np.maximum(np.take_along_axis(y, np.minimum(unlit, points - 1), 1), _NOTHING)
+    log_mean = np.log(np.where(y > 0, y, 1)).sum(1, keepdims=True) / np.maximum(points - unlit, 1)
+    mu = np.sqrt(y.mean(axis=1, keepdims=True)) * np.exp(0.5 * log_mean) + _NOTHING
+    t, slope = levels / (levels + mu), high / (high + mu) * (1 + mu / low)
+    # Each spray gets a stretch of its own on one number line, so that one search serves them all.
+    starts = 2.0 * np.arange(len(y))[:, None]
+    others = y / (y + mu)
+    sums, line = np.append(0, others.cumsum()), (others + starts).reshape(-1)
+    first, last = (line.searchsorted(np.clip(t + x / slope, 0, 1) + starts) for x in (-0.5, 0.5))
+    between = (last - first) * (0.5 + slope * t) - slope * (sums[last] - sums[first])
+    nr_ace = (first - starts / 2 * points + np.clip(between, 0, last - first)) / points
+    terms = np.stack([np.minimum(levels / high, 1), np.minimum(t * (1 + mu / high), 1), nr_ace], 1)
+    return terms.reshape(*samples.shape[:2], 3, -1).mean(axis=1, dtype=np.float32)
+
+
+@lru_cache(maxsize=2)
+def _picks(centres: int, choices: int) -> Integers:
+    """A fixed random choice for each centre."""
+    return np.random.default_rng(0).integers(0, choices, centres, np.int32)
 
 
 def race_terms(
@@ -76,28 +109,34 @@ def race_terms(
     are found for every value in `levels`, or for the centre's own value if that is None.
     """
     down, across = np.abs(pool[..., 0]).max(), np.abs(pool[..., 1]).max()
-    logs = np.log(np.where(image > 0, image, 1))
-    padded, logs = (np.pad(x, ((down, down), (across, across)), "symmetric") for x in (image, logs))
-    stride = padded.shape[1]
-    centres = ((rows[:, None] + down) * stride + columns + across).astype(np.int32)
+    both = np.stack([image, np.log(np.where(image > 0, image, 1))])
+    both = np.pad(both, ((0, 0), (down, down), (across, across)), "symmetric")
+    stride, (padded, logs) = both.shape[2], both.reshape(2, -1)
+    centres = ((rows[:, None] + down) * stride + columns + across).astype(np.int32).reshape(-1)
     offsets = pool[..., 0] * stride + pool[..., 1]
-    levels = np.zeros(1, np.float32) if levels is None else levels
-    terms = np.empty((*centres.shape, 3, levels.size), np.float32)
-    arrays = (array.reshape(-1) for array in (padded, logs, offsets, centres, levels, terms))
-    _race(*arrays, sprays, pool.shape[1], len(pool), levels.size)
-    return terms
+    firsts = _picks(centres.size, len(pool) // sprays) * sprays
+    device = runtime.current()
+    if levels is not None and not device.on_host:
+        places = centres[:, None, None] + offsets[firsts[:, None] + np.arange(sprays)]
+        terms = _race_on_host(padded.take(places), levels)
+    else:
+        levels = np.zeros(1, np.float32) if levels is None else levels
+        terms = np.empty(centres.size * 3 * levels.size, np.float32)
+        arrays = (padded, logs, offsets.reshape(-1), centres, firsts, levels, terms)
+        _race(levels.size)(device, *arrays, sprays, pool.shape[1])
+    return terms.reshape(rows.size, columns.size, 3, -1)
 
 
+@Launcher
 @ti.kernel
 def _maxima(  # type: ignore[no-untyped-def]
-    image: Array, offsets: Array, maxima: Array, rows: int, columns: int, points: int, pool: int
+    image: Array, offsets: Array, picks: Array, maxima: Array, rows: int, columns: int, points: int
 ):
     ti.loop_config(block_dim=512)
     for row, column in ti.ndrange(rows, columns):
         centre = row * columns + column
-        spray = _pick(centre, pool)
         high = image[centre]
-        for point in range(spray * points, (spray + 1) * points):
+        for point in range(picks[centre] * points, (picks[centre] + 1) * points):
             y, x = row + offsets[2 * point], column + offsets[2 * point + 1]
             outside = (y | x | (rows - 1 - y) | (columns - 1 - x)) >> 31
             found = image[(y * columns + x) & ~outside | centre & outside]
@@ -105,9 +144,18 @@ def _maxima(  # type: ignore[no-untyped-def]
         maxima[centre] = high
 
 
-def spray_maxima(image: Floats, pool: Integers) -> Floats:
+def spray_maxima(image: Floats, pool: Integers, small: bool) -> Floats:
     """The largest of each pixel and one spray around it. Points outside the image are skipped."""
-    maxima = np.empty(image.shape, np.float32)
-    arrays = (np.ascontiguousarray(array).reshape(-1) for array in (image, pool, maxima))
-    _maxima(*arrays, *image.shape, pool.shape[1], len(pool))
+    device, picks = runtime.current(), _picks(image.size, len(pool))
+    maxima = np.array(image, np.float32, order="C")
+    if small and not device.on_host:
+        rows, columns = np.indices(image.shape)
+        padded, picks = np.pad(image, 1), picks.reshape(image.shape)
+        for down, across in pool.transpose(1, 2, 0):
+            y = np.clip(rows + down[picks] + 1, 0, image.shape[0] + 1)
+            x = np.clip(columns + across[picks] + 1, 0, image.shape[1] + 1)
+            np.maximum(maxima, padded[y, x], out=maxima)
+    else:
+        arrays = (maxima.flatten(), pool.reshape(-1), picks, maxima.reshape(-1))
+        _maxima(device, *arrays, *image.shape, pool.shape[1])
     return maxima

@@ -54,7 +54,7 @@ def _white(scene: Scene, channel: Floats, settings: Settings) -> Floats:
     if scene.paper:
         image *= channel > 0
     reach = spray_patterns.reach(scene, math.hypot(scene.height, scene.width), image)
-    maxima = spray_maxima(image, spray_patterns.random(_POOL, settings["n"], reach))
+    maxima = spray_maxima(image, spray_patterns.random(_POOL, settings["n"], reach), scene.coarse)
     scale = 1 if scene.paper else min(scene.height, scene.width) / _NOMINAL_SIDE_PIXELS
     both = np.stack([image, image / np.maximum(maxima, TINY)])
     for _ in range(settings["r1"]):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.finish import Pixel, Shader
+from ..kernels.finish import Pixel, Shader, table_on_host
 from ..kernels.maths import TINY, Values
 from ..kernels.sampling import Thumbnail
 from .parameters import Parameter, Settings
@@ -105,7 +105,7 @@ class Scene:
         maps = maps.take((down * maps.shape[1]).astype(int), 1)
         maps = maps.take((across * maps.shape[2]).astype(int), 2)
         value = np.maximum(rgb.max(axis=0), TINY)
-        return Pixel(list(rgb), value, list(maps), across, down[:, None], table.take)
+        return Pixel(list(rgb), value, list(maps), across, down[:, None], table_on_host(table))
 
 
 class Plan(NamedTuple):

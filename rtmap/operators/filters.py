@@ -52,12 +52,14 @@ def gaussians(image: Floats, sigmas: Sequence[tuple[float, float]]) -> Floats:
 def guided(moments: Floats, window: tuple[int, int], epsilon: float) -> Floats:
     """Slope and intercept of He, Sun and Tang's guided filter: filtered = slope·guide + intercept.
 
-    `moments` is the guide, the image, guide² and guide·image, which may have been shrunk.
+    The `moments` may have been shrunk.
     """
-    guide, image, squares, products = box(moments, window)
+    means = box(moments, window)
+    guide, squares, image, products = (*means, *means)[:4]
     slope = (products - guide * image) / (np.maximum(squares - guide * guide, 0) + epsilon)
     return box(np.stack([slope, image - slope * guide]), window)
 
 
-def moments(guide: Floats, image: Floats) -> Floats:
-    return np.stack([guide, image, guide * guide, guide * image])
+def moments(guide: Floats, image: Floats | None = None) -> Floats:
+    """Without an image, the guide filters itself."""
+    return np.stack([guide, guide * guide, *(() if image is None else (image, guide * image))])

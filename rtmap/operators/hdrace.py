@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.finish import Pixel, Shade
+from ..kernels.finish import Pixel, Shade, table_on_host
 from ..kernels.maths import TINY, Colour, Values, largest, mix
 from . import filters, leap, spray_patterns
 from .base import NO_MAPS, PAPER_GAMMA, Floats, Operator, Plan, Scene, tone_for
@@ -87,7 +87,7 @@ class _Weights:
             if fixed is None and settings["filter"]:
                 epsilon = max(float(bell.var(dtype=np.float64)), 1e-6 if scene.paper else 0.01)
                 lines.append(
-                    filters.guided(filters.moments(bell, bell), scene.window(side, bell), epsilon)
+                    filters.guided(filters.moments(bell), scene.window(side, bell), epsilon)
                 )
             else:
                 line = np.array([1, 0] if fixed is None else [0, fixed], np.float32)
@@ -156,7 +156,8 @@ def _plan_published(scene: Scene, settings: Settings) -> Plan:
             for term in _terms(scene, image, settings, ladder(start, stop))
         ]
         terms = [
-            look_up(table.take, shape, pixel.down, pixel.across, own) for table, shape in tables
+            look_up(table_on_host(table), shape, pixel.down, pixel.across, own)
+            for table, shape in tables
         ]
     lightness = _Weights(scene, levels, settings).blend(terms, levels)
     return Plan(_shade_published, (), lightness[None].astype(np.float32), display_coded=True)

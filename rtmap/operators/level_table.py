@@ -1,14 +1,15 @@
 """A function of position and of level, kept on a coarse grid and interpolated at every pixel.
 
-Look-ups are dear, so each word holds a value and the next one up the ladder: four are enough.
+Look-ups are dear, so all that a pixel needs lies in one record: a word for each corner of its
+cell, which holds a value and the next one up the ladder.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..kernels.finish import Table
 from ..kernels.maths import Values, clamp, mix
 from .base import Floats
 
@@ -22,7 +23,7 @@ class Shape(NamedTuple):
     rungs_a_stop: Values
     last_row: Values
     last_column: Values
-    row_words: Values
+    row_records: Values
 
 
 def ladder(start: float, stop: float) -> Floats:
@@ -41,8 +42,9 @@ def pack(values: Floats, start: float, stop: float) -> tuple[NDArray[np.int32], 
     rows, columns, _ = values.shape
     words = (np.clip(values, 0, 1) * _TOP + 0.5).astype(np.int32, order="C")
     words[..., :-1] |= words[..., 1:] << 16
-    return words, Shape(
-        start, (RUNGS - 1) / (stop - start), rows - 1.0, columns - 1.0, columns * RUNGS
+    records = np.stack([words[:-1, :-1], words[:-1, 1:], words[1:, :-1], words[1:, 1:]], -1)
+    return records, Shape(
+        start, (RUNGS - 1) / (stop - start), rows - 1.0, columns - 1.0, (columns - 1) * RUNGS
     )
 
 
@@ -52,19 +54,16 @@ def _split(position: Values, last: Values) -> tuple[Values, Values]:
     return index, position - index.astype(np.float32)
 
 
-def look_up(
-    take: Callable[[Values], Values], shape: Shape, down: Values, across: Values, level: Values
-) -> Values:
+def look_up(table: Table, shape: Shape, down: Values, across: Values, level: Values) -> Values:
     rung, up = _split((level - shape.start) * shape.rungs_a_stop, RUNGS - 1)
     column, right = _split(across * shape.last_column, shape.last_column)
     row, lower = _split(down * shape.last_row, shape.last_row)
-    first = row * shape.row_words + column * RUNGS + rung
+    words = table((row * shape.row_records + column * RUNGS + rung) * 4, 4)
+    weights = [y * x for y in (1 - lower, lower) for x in (1 - right, right)]
 
-    def at(index: Values) -> Values:
-        word = take(index)
-        return mix((word & _TOP).astype(np.float32), (word >> 16).astype(np.float32), up)
+    def blend(values: list[Values]) -> Values:
+        terms = [value.astype(np.float32) * w for value, w in zip(values, weights, strict=True)]
+        return sum(terms[1:], terms[0])
 
-    above, below = (
-        mix(at(index), at(index + RUNGS), right) for index in (first, first + shape.row_words)
-    )
-    return mix(above, below, lower) * (1 / _TOP)
+    # Read whole, a word is its upper value, give or take half a step.
+    return mix(blend([word & _TOP for word in words]), blend(list(words)) * 2**-16, up) * (1 / _TOP)

@@ -91,7 +91,7 @@ def local_plan(
     else:
         contrast, enhanced = 1.0, detail > 0
     if enhanced:
-        moments = scene.shrink(filters.moments(scene.log_value, scene.log_value))
+        moments = scene.shrink(filters.moments(scene.log_value))
         base = filters.guided(moments, scene.window(side * _DETAIL_WINDOW, logs), _DETAIL_EPSILON)
         base = scene.history.follow_map("base", base, 0.02).copy()
         base[1] += (scene.log_key - scene.smoothed_log_key) * (1 - base[0])

@@ -50,26 +50,27 @@ def _shade(pixel: Pixel, numbers: _Numbers) -> Shade:
     return Shade(tone_for(shown, 1, largest(colour)), colour)
 
 
-def illumination(levels: Floats, settings: Settings) -> Floats:
+def illumination(levels: Floats, settings: Settings, small: bool) -> Floats:
     """log2 of the illumination, from log2 of the luminance."""
     from ..kernels import diffusion
 
     sizes = [1 << k for k in reversed(range(min(levels.shape).bit_length() - 1))]
     loops = [size for size in sizes for _ in range(settings["n"])]
     shifts = [-size if settings["jump"] and i % 2 else size for i, size in enumerate(loops)]
-    return (levels + diffusion.illumination(levels, shifts, settings["sigma"] / math.log(2))) / 2
+    sigma = settings["sigma"] / math.log(2)
+    return (levels + diffusion.illumination(levels, shifts, sigma, small)) / 2
 
 
 def _plan(scene: Scene, settings: Settings) -> Plan:
     grey, compression = _luminance(list(scene.rgb)), 1 - 1 / settings["gamma"]
     if scene.paper:
         levels = np.log2(np.maximum(grey, _PAPER_FLOOR))
-        light = illumination(levels, settings)
+        light = illumination(levels, settings, small=False)
         white = float(np.percentile(np.exp2(levels - light * compression), 99.5))
         numbers = _Numbers(compression, settings["saturation"], math.log2(white))
         return Plan(_shade_published, numbers, light[None])
     levels = scene.shrink(scene.robust(np.log2(np.maximum(grey, TINY))))
-    moments = filters.moments(levels, illumination(levels, settings))
+    moments = filters.moments(levels, illumination(levels, settings, small=True))
     window = scene.window(min(scene.height, scene.width) * _WINDOW, moments)
     maps = scene.history.follow_map("light", filters.guided(moments, window, 0.25), 0.03)
     return Plan(_shade, _Numbers(compression, settings["saturation"], math.log2(_MIDPOINT)), maps)

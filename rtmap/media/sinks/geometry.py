@@ -10,8 +10,9 @@ import av
 from ...frames.pictures import check_size, pad, side_data
 from ..options import Size
 
-_FIELDS = {2: "tff", 3: "bff", 4: "tff", 5: "bff"}
-"""AVFieldOrder, as FFmpeg's own encoders write it."""
+
+Filters = list[tuple[str, str | None]]
+"""Names and arguments. Only numbers and fixed words go into them."""
 
 
 class Orientation(NamedTuple):
@@ -45,6 +46,30 @@ def display_matrix(frame: av.VideoFrame) -> tuple[int, ...] | None:
     return None if data is None else struct.unpack_from("9i", bytes(data))
 
 
+def _graph(like: av.VideoFrame, filters: Filters) -> av.filter.Graph:
+    graph = av.filter.Graph()
+    source = graph.add(
+        "buffer",
+        f"video_size={like.width}x{like.height}:pix_fmt={like.format.name}"
+        f":time_base={like.time_base or '1/25'}"
+        f":colorspace={int(like.colorspace)}:range={int(like.color_range)}",
+    )
+    graph.link_nodes(source, *(graph.add(*item) for item in filters), graph.add("buffersink"))
+    graph.configure()
+    return graph
+
+
+def _field_order(frame: av.VideoFrame) -> str:
+    """A stream's tag is often wrong, and PyAV hides the frame's own flag, but a filter sees it."""
+    graph = _graph(frame, [("select", "eq(interlace_type,BOTTOMFIRST)")])
+    graph.vpush(frame)
+    try:
+        graph.vpull()
+    except av.BlockingIOError:
+        return "tff"
+    return "bff"
+
+
 def _even(length: Fraction) -> int:
     return max(round(length / 2), 1) * 2
 
@@ -65,7 +90,6 @@ class Geometry:
         turn: bool = True,
         square: bool = False,
         even: bool = False,
-        field_order: int = 0,
         pixel_format: str | None = None,
     ) -> None:
         orientation = Orientation.of(first)
@@ -87,13 +111,12 @@ class Geometry:
         self.size = (width + width % 2, height + height % 2) if even else self.picture_size
         self.fields = None
         if first.interlaced_frame and not self._orientation.swap and not square:
-            self.fields = _FIELDS.get(field_order, "tff")
+            self.fields = _field_order(first)
         self._pixel_format = pixel_format
         self._graph: tuple[Size, av.filter.Graph | None] | None = None
 
-    def _filters(self, frame: av.VideoFrame) -> list[tuple[str, str | None]]:
-        """Only numbers and fixed words go into these."""
-        filters: list[tuple[str, str | None]] = []
+    def _filters(self, frame: av.VideoFrame) -> Filters:
+        filters: Filters = []
         if self.fields:
             filters.append(("setfield", self.fields))
         orientation = self._orientation
@@ -111,24 +134,10 @@ class Geometry:
             filters.append(("format", self._pixel_format or frame.format.name))
         return filters
 
-    def _build(self, frame: av.VideoFrame) -> av.filter.Graph | None:
-        filters = self._filters(frame)
-        if not filters:
-            return None
-        graph = av.filter.Graph()
-        source = graph.add(
-            "buffer",
-            f"video_size={frame.width}x{frame.height}:pix_fmt={frame.format.name}"
-            f":time_base={frame.time_base or '1/25'}"
-            f":colorspace={int(frame.colorspace)}:range={int(frame.color_range)}",
-        )
-        graph.link_nodes(source, *(graph.add(*item) for item in filters), graph.add("buffersink"))
-        graph.configure()
-        return graph
-
     def fit(self, frame: av.VideoFrame) -> av.VideoFrame:
         if self._graph is None or self._graph[0] != (frame.width, frame.height):
-            self._graph = (frame.width, frame.height), self._build(frame)
+            filters = self._filters(frame)
+            self._graph = (frame.width, frame.height), _graph(frame, filters) if filters else None
         if graph := self._graph[1]:
             graph.vpush(frame)
             frame = graph.vpull()

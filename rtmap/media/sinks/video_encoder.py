@@ -38,7 +38,6 @@ class VideoEncoder:
             # Many players ignore an orientation in any other container.
             turn=encoding.format not in MOV_FORMATS,
             even=encoding.needs_even_sides,
-            field_order=source.field_order,
             pixel_format=encoding.pixel_format,
         )
         if geometry.size != geometry.picture_size:

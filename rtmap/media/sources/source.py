@@ -33,8 +33,6 @@ class Source(ABC):
     rate: Fraction = DEFAULT_RATE
     time_base: Fraction = 1 / DEFAULT_RATE
     pixel_aspect: Fraction = Fraction(1)
-    field_order: int = 0
-    """FFmpeg's AVFieldOrder."""
     is_still: bool = False
     seconds: float | None = None
     """The length of what will be read, if it is known."""

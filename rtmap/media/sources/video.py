@@ -1,5 +1,6 @@
 """Reads whatever FFmpeg can: files, pipes, network streams and capture devices."""
 
+import errno
 import logging
 import math
 import time
@@ -31,6 +32,7 @@ RECONNECT_SECONDS = 2.0
 _LATE_START_SECONDS = 10
 """A file whose clock starts later than this has its times moved to start at zero."""
 _TEXT_CODECS = ("ansi", "bintext", "xbin", "idf")
+_BAD_SIZE = f"its picture size is missing, or too large (over {MAX_PIXELS:,} pixels)"
 _HEADERLESS = ("rawvideo", "yuv4mpegpipe")
 _LOOK_PAST_SECONDS = 2
 """Other tracks may be stored this much later than the video of the same time."""
@@ -83,6 +85,7 @@ class VideoSource(Source):
         self._connect(None if "listen" in address.url.partition("?")[2] else CONNECT_SECONDS)
         self.codec = self.stream.codec_context.codec.canonical_name
         self._losses, self._decoding = Losses(self.codec), True
+        had_size = bool(self.stream.width)
         try:
             self._describe()
             self._rest = self._read()
@@ -93,6 +96,8 @@ class VideoSource(Source):
                     self.first = item
                     return
             reason = self._losses.error or "no frame of it could be decoded"
+            if not had_size:
+                reason += f": {_BAD_SIZE}"
             if reading.start and self._losses.frames:
                 reason = f"it ends before the start time, {float(reading.start):g} s"
             raise RtmapError(f"cannot read {address.name}: {reason}")
@@ -120,6 +125,9 @@ class VideoSource(Source):
                     f"cannot decode {address.name} with {hwaccel}: {cause(error)} "
                     "(is its hardware present? without --hwaccel, the CPU decodes)"
                 ) from error
+            if getattr(error, "errno", None) == errno.EBUSY and address.kind == "file":
+                # What FFmpeg's Y4M reader gives for a size that it refuses.
+                raise RtmapError(f"cannot read {address.name}: {_BAD_SIZE}") from error
             raise failure("read", address.name, error) from error
         decoder = self.stream.codec_context
         # Frame threads are the fastest, but each of them delays the picture by a frame.
@@ -136,7 +144,7 @@ class VideoSource(Source):
             self.rate = stream.average_rate  # With a variable rate, the guess is the finest step.
         self.time_base = stream.time_base or 1 / self.rate
         self.pixel_aspect = stream.sample_aspect_ratio or Fraction(1)
-        self.field_order = stream.codec_context.field_order
+        self._listed_frames = 0 if start or self.length else stream.frames
         name = container.format.name
         pictures = name.endswith("_pipe") or name == "image2"
         heif = stream.frames == 1 and not container.duration
@@ -183,8 +191,7 @@ class VideoSource(Source):
     def expected_frames(self) -> int | None:
         if self.is_still:
             return 1
-        whole = not (self._reading.start or self.length)
-        return (whole and self.stream.frames) or super().expected_frames
+        return self._listed_frames or super().expected_frames
 
     def _packets(self) -> Iterator[Packet]:
         """One connection's packets."""
