@@ -6,16 +6,34 @@ import shutil
 import socket
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
 import imageio_ffmpeg
+import psutil
 import pytest
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("RTMAP_TEST_DATA") or ROOT.parent / "shared" / "data")
 RTMAP = [sys.executable, "-m", "rtmap"]
 FFMPEG = [imageio_ffmpeg.get_ffmpeg_exe(), "-nostdin", "-v", "error", "-y"]
+
+LOG_ADDRESSES = """
+import os, sys
+
+def note(event, arguments):
+    if event in ("socket.bind", "socket.connect", "socket.sendto", "socket.getaddrinfo"):
+        address = arguments[:2] if event == "socket.getaddrinfo" else arguments[1]
+        if isinstance(address, tuple):
+            with open(os.path.join(os.path.dirname(__file__), "addresses"), "a") as log:
+                print(address[0], file=log)
+            if address[0] != "127.0.0.1":
+                raise OSError("only loopback may be used")
+
+sys.addaudithook(note)
+"""
+"""A sitecustomize.py that notes every address that Python is asked for, and allows only loopback."""
 
 
 def require(present, what):
@@ -73,3 +91,27 @@ def read_until(stream, text):
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as server:
         return server.getsockname()[1]
+
+
+def listens(process, address):
+    """Connecting would use up a server that accepts only once."""
+    return lambda: any(
+        c.status == psutil.CONN_LISTEN and address.endswith(f":{c.laddr.port}")
+        for c in psutil.Process(process.pid).net_connections()
+    )
+
+
+@contextlib.contextmanager
+def sending_once(data):
+    """The address of a server that sends to its first client, and then stays silent."""
+    clients = []
+
+    def serve():
+        clients.append(server.accept()[0])
+        server.close()
+        clients[0].sendall(data)
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        threading.Thread(target=serve, daemon=True).start()
+        yield f"tcp://127.0.0.1:{server.getsockname()[1]}"
+    clients[0].close()

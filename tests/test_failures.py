@@ -116,15 +116,15 @@ def test_outputs_that_cannot_be(clip, rtmap_command, tmp_path):
 
 
 @posix
-def test_a_full_disk(clip, older, rtmap_command):
+def test_a_full_disk(clip, older, rtmap_command, tmp_path):
     import resource
 
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
 
     command = [*system.RTMAP, "convert", clip, older, "-y", "--crf", 0]
-    without_cache = os.environ | {"RTMAP_CACHE": os.devnull}
-    done = system.run(command, status=1, text=True, preexec_fn=limit, env=without_cache)
+    empty_cache = os.environ | {"RTMAP_CACHE": str(tmp_path / "cache")}  # It fills up too.
+    done = system.run(command, status=1, text=True, preexec_fn=limit, env=empty_cache)
     assert f"cannot write {older}: file too large" in done.stderr
     if os.path.exists("/dev/full"):
         assert "no space left" in rtmap_command("convert", clip, "/dev/full", status=1).err

@@ -4,13 +4,16 @@ Taichi has one runtime a process and is not thread-safe, so all use of it goes t
 Other modules take `ti` from here, which makes sure that the settings below come first.
 """
 
+import atexit
 import contextlib
+import ctypes
 import io
 import logging
 import os
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cache
@@ -43,6 +46,7 @@ log = logging.getLogger("rtmap")
 Array: Any = ti.types.ndarray(ndim=1)
 Static: Any = ti.template()
 
+_STALE_LOCK_SECONDS = 60
 GPU_LANES = 4
 """Four 8-bit chroma samples fill a 32-bit word, the narrowest type that every GPU can store."""
 
@@ -80,6 +84,11 @@ def _cache_folder() -> str | None:
         root = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
         folder = Path(os.environ.get("RTMAP_CACHE") or Path(root, "rtmap"))
         folder.mkdir(parents=True, exist_ok=True)
+        # A process that is killed while it saves leaves a lock, which would turn the cache off.
+        for lock in folder.glob("*.lock"):
+            with contextlib.suppress(FileNotFoundError):
+                if time.time() - lock.stat().st_mtime > _STALE_LOCK_SECONDS:
+                    lock.unlink()
     except (OSError, RuntimeError):
         return None
     return str(folder) if os.access(folder, os.W_OK) else None
@@ -119,9 +128,10 @@ def _start(name: str) -> Device:
     if name == "opengl" and not _opengl_loads():
         raise RtmapError("the opengl backend is not available: no driver or no display was found")
     folder = _cache_folder()
-    settings: dict[str, Any] = {"offline_cache": folder is not None}
-    if folder is not None:
-        settings["offline_cache_file_path"] = folder
+    settings: dict[str, Any] = {
+        "offline_cache": folder is not None,
+        "offline_cache_file_path": folder or os.devnull,
+    }
     if name == "cpu":
         settings |= {
             "real_matrix_scalarize": False,  # Arithmetic on a ti.Vector becomes SIMD code.
@@ -159,6 +169,22 @@ def _start(name: str) -> Device:
     return Device(name, _cpu_lanes() if name == "cpu" else GPU_LANES, impl.get_runtime().prog)
 
 
+@atexit.register
+def _stop() -> None:
+    """Saves the compiled kernels, if that can be done."""
+    global _device
+    with _lock:
+        if _device is None:
+            return
+        _device.buffers.clear()
+        try:
+            _device.program.finalize()
+        except RuntimeError:
+            # With kernels left unsaved, as on a full disk, the program's destructor would crash.
+            ctypes.pythonapi.Py_IncRef(ctypes.py_object(_device.program))
+        _device.program = _device = None
+
+
 @contextlib.contextmanager
 def session(name: str) -> Iterator[Device]:
     """Sole use of Taichi, running on the named backend."""
@@ -171,10 +197,7 @@ def session(name: str) -> Iterator[Device]:
             # An OpenGL context belongs to the thread that made it.
             or (name == "opengl" and _device.thread != threading.get_ident())
         ):
-            if _device is not None:
-                _device.buffers.clear()
-                _device.program = None
-            _device = None
+            _stop()
             _device = _start(name)
         yield _device
 

@@ -64,7 +64,7 @@ class Tally:
     @property
     def fps(self) -> float:
         now = time.monotonic()
-        times = [moment for moment in list(self._recent) if now - moment < 1]
+        times = [moment for moment in list(self._recent) if now - moment < 2]
         return (
             (len(times) - 1) / (times[-1] - times[0])
             if len(times) > 1 and times[-1] > times[0]

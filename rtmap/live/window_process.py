@@ -78,7 +78,8 @@ def main(memory: str, width: int, height: int, title: str) -> None:
     _say("ready")
     while cv2.getWindowProperty(title, cv2.WND_PROP_VISIBLE) != 0:
         try:
-            message = messages.get(timeout=0.02)
+            # OpenCV remembers only the last key, so it must be asked often.
+            message = messages.get(timeout=0.003)
         except queue.Empty:
             message = None
         if message == "":

@@ -12,6 +12,7 @@ import tempfile
 import time
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +31,8 @@ _DISTINCT_BYTES = 100_000_000
 """Of different frames, so that they come from memory and not from the processor's cache."""
 _ROUNDS = 3
 _GROWTH_SIZES = ((1280, 720), (1920, 1080), (3840, 2160), (7680, 4320))
-_PEER, _COPY = "FFmpeg zscale chain", "plain copy (the limit)"
+_PEER, _SCALE, _COPY = "FFmpeg zscale chain", "FFmpeg scale, perceptual", "plain copy (the limit)"
+_CHAINS = {_PEER: peers.ZSCALE, _SCALE: peers.SWSCALE}
 _LEAD_FRAMES = 4
 
 
@@ -94,70 +96,49 @@ def _peak_megabytes() -> float | None:
     )
 
 
-def _peer_timers(
-    raw: Path, size: Size, transfer: str, count: int
-) -> tuple[str | None, dict[str, Callable[[], list[float]]]]:
-    ffmpeg = peers.find_ffmpeg()
-    if ffmpeg is None:
-        log.warning("no FFmpeg to compare with: install rtmap with its bench extra")
-        return None, {}
-
-    def timer(chain: str) -> Callable[[], list[float]]:
-        def run() -> list[float]:
-            # A short run is taken from a long one, which leaves out FFmpeg's start-up and input.
-            short, long = (
-                peers.filter_seconds(ffmpeg, raw, size, transfer, chain, n)
-                for n in (17, 17 + count)
-            )
-            return [1000 * max(long - short, 1e-6) / count]
-
-        return run
-
-    timers = {}
-    for name, chain in ((_PEER, peers.ZSCALE), ("FFmpeg scale, perceptual", peers.SWSCALE)):
-        try:
-            peers.filter_seconds(ffmpeg, raw, size, transfer, chain, 1)
-            timers[name] = timer(chain)
-        except RtmapError as error:
-            log.warning("%s: install rtmap with its bench extra", error)
-    return peers.version(ffmpeg), timers
+def _rounds(timers: dict[str, Callable[[], list[float]]]) -> dict[str, list[list[float]]]:
+    """Everything is timed in turn, several times over. A peer that cannot run is left out."""
+    rounds: dict[str, list[list[float]]] = {name: [] for name in timers}
+    for number in range(_ROUNDS):
+        log.info("round %d of %d", number + 1, _ROUNDS)
+        for name in list(rounds):
+            if name == _SCALE and number:
+                continue  # It spends seconds on its tables at every start.
+            try:
+                rounds[name].append(timers[name]())
+            except RtmapError as error:
+                if name not in _CHAINS:
+                    raise
+                log.warning("%s: install rtmap with its bench extra", error)
+                del rounds[name]
+    return rounds
 
 
 def measure(
     operators: Sequence[str], backend: str, size: Size, transfer: str, count: int, with_peers: bool
 ) -> dict[str, Any]:
-    """Everything is timed in turn, several times over, and the median round counts."""
-    frames = make_frames(size, transfer)
+    """The median round's mean counts."""
+    frames, ffmpeg = make_frames(size, transfer), peers.find_ffmpeg() if with_peers else None
+    if with_peers and not ffmpeg:
+        log.warning("no FFmpeg to compare with: install rtmap with its bench extra")
     mappers = {name: ToneMapper(name, backend) for name in operators}
-    works: dict[str, Callable[[av.VideoFrame], object]] = {
-        name: mapper.process for name, mapper in mappers.items()
-    }
-    works[_COPY] = _copier(frames[0])
-    timers = {
-        name: lambda work=work: time_frames(work, frames, count) for name, work in works.items()
-    }
-    version = None
-    peer_timers: dict[str, Callable[[], list[float]]] = {}
+    timers: dict[str, Callable[[], list[float]]] = {}
     with tempfile.TemporaryDirectory(prefix="rtmap-") as folder:
-        if with_peers:
-            raw = Path(folder, "frames.yuv")
-            with raw.open("wb") as stream:
+        if ffmpeg:
+            with (raw := Path(folder, "frames.yuv")).open("wb") as stream:
                 stream.writelines(map(_packed, frames))
-            version, peer_timers = _peer_timers(raw, size, transfer, count)
-        rounds = [
-            {name: timer() for name, timer in (peer_timers | timers).items()}
-            for _ in range(_ROUNDS)
-        ]
-    means = {
-        name: statistics.median(statistics.fmean(one[name]) for one in rounds) for name in rounds[0]
-    }
+            for name, chain in _CHAINS.items():
+                timers[name] = partial(peers.time_frames, ffmpeg, raw, size, transfer, chain, count)
+        for name, mapper in mappers.items():
+            timers[name] = partial(time_frames, mapper.process, frames, count)
+        timers[_COPY] = partial(time_frames, _copier(frames[0]), frames, count)
+        rounds = _rounds(timers)
+    means = {name: statistics.median(map(statistics.fmean, one)) for name, one in rounds.items()}
     rows = [
         {
             "name": name,
             "ms": ms,
-            "p99_ms": float(np.percentile([one[name] for one in rounds], 99))
-            if name in works
-            else None,
+            "p99_ms": float(np.percentile(rounds[name], 99)),
             "times_zscale": means[_PEER] / ms if _PEER in means else None,
         }
         for name, ms in means.items()
@@ -165,7 +146,7 @@ def measure(
     return {
         "processor": _processor(),
         "backend": mappers[operators[0]].backend,
-        "ffmpeg": version,
+        "ffmpeg": ffmpeg and peers.version(ffmpeg),
         "size": f"{size[0]}x{size[1]}",
         "transfer": transfer,
         "results": rows,
@@ -195,17 +176,8 @@ def growth(operator: str, backend: str, transfer: str, count: int) -> dict[str, 
     }
     threads = {}
     for number in ("1", "2"):
-        command = [
-            sys.executable,
-            "-m",
-            "rtmap",
-            "bench",
-            "--quick",
-            "--json",
-            "--no-peers",
-            "--backend",
-            "cpu",
-        ]
+        command = [sys.executable, "-m", "rtmap", "bench", "--quick", "--json", "--no-peers"]
+        command += ["--backend", "cpu"]
         command += ["--operator", operator, "--transfer", transfer, "--frames", str(count)]
         done = subprocess.run(
             command, env=os.environ | {"RTMAP_THREADS": number}, capture_output=True, check=True

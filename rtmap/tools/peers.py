@@ -1,8 +1,9 @@
 """FFmpeg's own tone mappers, to measure rtmap against."""
 
+import itertools
+import re
 import shutil
 import subprocess
-import time
 from pathlib import Path
 
 from ..errors import RtmapError
@@ -36,18 +37,24 @@ def version(ffmpeg: str) -> str:
     return [*text.split(), "?", "?", "?"][2].lstrip("n").partition("-")[0]
 
 
-def filter_seconds(
+def time_frames(
     ffmpeg: str, raw: Path, size: tuple[int, int], transfer: str, chain: str, frames: int
-) -> float:
-    """The time that FFmpeg takes to put raw 10-bit frames, looped in memory, through a chain."""
+) -> list[float]:
+    """Milliseconds for each raw 10-bit frame to go through a chain.
+
+    The frames loop in memory and are stamped with the clock as they come out, which leaves out
+    FFmpeg's start-up and its reading.
+    """
     count = raw.stat().st_size // (size[0] * size[1] * 3)
     trc = {"pq": "smpte2084", "hlg": "arib-std-b67"}[transfer]
     tags = f"setparams=color_trc={trc}:color_primaries=bt2020:colorspace=bt2020nc:range=tv"
-    command = [ffmpeg, "-nostdin", "-v", "error", "-f", "rawvideo", "-pix_fmt", "yuv420p10le"]
-    command += ["-s", f"{size[0]}x{size[1]}", "-i", f"file:{raw}", "-frames:v", str(frames)]
-    command += ["-vf", f"{tags},loop=-1:{count},{chain}", "-f", "null", "-"]
-    start = time.perf_counter()
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
-    if done.returncode:
+    stamp = "settb=1/1000000,setpts=time(0)*1000000,showinfo=checksum=0"
+    command = [ffmpeg, "-nostdin", "-nostats", "-f", "rawvideo", "-pix_fmt", "yuv420p10le"]
+    command += ["-s", f"{size[0]}x{size[1]}", "-i", f"file:{raw}", "-fps_mode", "passthrough"]
+    command += ["-vf", f"{tags},loop=-1:{count},{chain},{stamp}"]
+    command += ["-frames:v", str(count + 1 + frames), "-f", "null", "-"]
+    done = subprocess.run(command, capture_output=True, text=True, errors="replace", check=False)
+    stamps = [int(pts) for pts in re.findall(r" n: *\d+ pts: *(\d+)", done.stderr)][count:]
+    if done.returncode or len(stamps) <= frames:
         raise RtmapError(f"this FFmpeg cannot run {chain.partition('=')[0]}")
-    return time.perf_counter() - start
+    return [(after - before) / 1000 for before, after in itertools.pairwise(stamps[: frames + 1])]

@@ -176,7 +176,7 @@ class Cluster(contextlib.ExitStack):
                     progress(
                         total - sum(piece.frames or 0 for piece in waiting.values()), total or None
                     )
-                with contextlib.suppress(TimeoutError):
+                with client.as_current(), contextlib.suppress(TimeoutError):
                     distributed.wait(list(waiting), _POLL_SECONDS, "FIRST_COMPLETED")
                 for future in [future for future in waiting if future.done()]:
                     future.result()
