@@ -21,7 +21,7 @@ _TYPICAL_KEY = math.log2(30 / WHITE_NITS)
 _BLACK_WEIGHT = 0.15
 """In graded video, a black sample counts this much, as a typical key. So white titles on black
 are shown as they would be in a normal scene, not as a scene of their own."""
-_WINSOR = (0.02, 0.95)
+WINSOR = (0.02, 0.95)
 """Samples beyond these ranks count as the ones at them."""
 _SPECK_STOPS = 8
 _WIDEST_BAR = 0.4
@@ -98,7 +98,7 @@ def measure(levels: Floats, black: float, graded: bool) -> Levels:
     prior = (ranked.size - lit.size) * _BLACK_WEIGHT if graded else 0
     if not lit.size:
         return Levels(black, _TYPICAL_KEY if graded else black, np.array([black], np.float32))
-    low, high = (int(share * lit.size) for share in _WINSOR)
+    low, high = (int(share * lit.size) for share in WINSOR)
     total = (
         float(lit[low:high].sum()) + low * float(lit[low]) + (lit.size - high) * float(lit[high])
     )

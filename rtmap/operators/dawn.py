@@ -8,8 +8,9 @@ from . import leap, naka_rushton
 from .base import Operator, Plan, Scene
 from .parameters import Kind, Parameter, Settings, choice, number
 
-_BOUNDS = (5.0, 20.0)
+BOUNDS = (5.0, 20.0)
 """Of `a`, outside --paper. Unbounded, a few highlights turn the picture black."""
+LINEAR_K2 = 0.5
 _LARGEST_EXPONENT = 50.0
 """Keeps the published formula finite. The picture is black long before."""
 _WEIGHT = number(0, 100)
@@ -29,14 +30,14 @@ def _plan(scene: Scene, settings: Settings) -> Plan:
     mean, variance = _moments(scene)
     k1, k2 = settings["k1"], settings["k2"]
     if settings["mode"] == "linear":
-        a = k1 * mean + (0.5 if k2 is None else k2) * variance + settings["k3"]
+        a = k1 * mean + (LINEAR_K2 if k2 is None else k2) * variance + settings["k3"]
     else:
         a = math.exp(min(k1 * mean, _LARGEST_EXPONENT))
         a += (0.2 if k2 is None else k2) * math.log1p(variance)
     if scene.paper:
         a = min(max(a, 1e-9), math.exp(_LARGEST_EXPONENT))
     else:
-        low, high = _BOUNDS
+        low, high = BOUNDS
         a = low + (high - low) * a / (a + high)
     if settings["key"] == "global":
         return naka_rushton.global_plan(scene, a)

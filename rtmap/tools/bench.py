@@ -126,7 +126,7 @@ def measure(
     with tempfile.TemporaryDirectory(prefix="rtmap-") as folder:
         if ffmpeg:
             with (raw := Path(folder, "frames.yuv")).open("wb") as stream:
-                stream.writelines(map(_packed, frames))
+                stream.writelines(map(packed, frames))
             for name, chain in _CHAINS.items():
                 timers[name] = partial(peers.time_frames, ffmpeg, raw, size, transfer, chain, count)
         for name, mapper in mappers.items():
@@ -154,7 +154,7 @@ def measure(
     }
 
 
-def _packed(frame: av.VideoFrame) -> bytes:
+def packed(frame: av.VideoFrame) -> bytes:
     picture = pictures.from_frame(frame)
     shapes = picture.layout.shapes(frame.width, frame.height)
     return b"".join(

@@ -10,7 +10,6 @@ import av
 from ...frames.pictures import check_size, pad, side_data
 from ..options import Size
 
-
 Filters = list[tuple[str, str | None]]
 """Names and arguments. Only numbers and fixed words go into them."""
 

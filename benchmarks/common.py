@@ -1,0 +1,55 @@
+"""What the benchmarks share: FFmpeg, clips to work on, and timing of whole processes."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from rtmap.tools import peers
+
+RTMAP = [sys.executable, "-m", "rtmap"]
+FFMPEG = [peers.find_ffmpeg() or "ffmpeg", "-nostdin", "-v", "error", "-y"]
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float
+
+
+def run(*command: object, **environment: str) -> Cost:
+    start = time.perf_counter()
+    process = subprocess.Popen([str(word) for word in command], env=os.environ | environment)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = status
+    if status:
+        sys.exit(f"failed: {command}")
+    unit = 1e6 if sys.platform == "darwin" else 1e3
+    return Cost(time.perf_counter() - start, usage.ru_maxrss / unit)
+
+
+def repeated(source: Path, frames: int, path: Path) -> Path:
+    """The source's video over and over, as it is coded."""
+    run(
+        *FFMPEG,
+        "-stream_loop",
+        -1,
+        "-i",
+        source,
+        "-map",
+        "0:v:0",
+        "-c",
+        "copy",
+        "-frames:v",
+        frames,
+        path,
+    )
+    return path
+
+
+def table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    for row in (head, ["---"] * len(head), *rows):
+        print("|", " | ".join(map(str, row)), "|", flush=True)
+    print()

@@ -1,0 +1,459 @@
+// rtmap's flash operator, for mpv (--vo=gpu-next) and FFmpeg's libplacebo filter. MIT licence.
+// Made by shaders/build.py from shaders/source. To change a setting where the player offers no
+// way to, edit the number under its PARAM.
+
+//!PARAM a_keys
+//!DESC The curve's midpoint, in keys
+//!TYPE float
+//!MINIMUM 0.01
+//!MAXIMUM 1000.0
+10.0
+
+//!PARAM exposure
+//!DESC Brighter, or darker if negative, in stops
+//!TYPE float
+//!MINIMUM -16.0
+//!MAXIMUM 16.0
+0.0
+
+//!PARAM adaptation
+//!DESC 0 is a fixed curve; 1 adapts fully
+//!TYPE float
+//!MINIMUM 0.0
+//!MAXIMUM 1.0
+0.5
+
+//!PARAM smoothing
+//!DESC How slowly it adapts, in seconds
+//!TYPE float
+//!MINIMUM 0.0
+//!MAXIMUM 3600.0
+0.8
+
+//!PARAM fps
+//!DESC The frame rate, where the player does not set PTS
+//!TYPE float
+//!MINIMUM 1.0
+//!MAXIMUM 1000.0
+25.0
+
+//!PARAM PTS
+//!DESC The frame's time; mpv sets it
+//!TYPE DYNAMIC float
+//!MINIMUM -1000000000.0
+//!MAXIMUM 1000000000.0
+0.0
+
+//!BUFFER STATE
+//!VAR vec4 area
+//!VAR vec4 area_before
+//!VAR vec4 smoothed
+//!VAR vec4 smoothed_before
+//!VAR vec2 limits
+//!VAR vec2 source_size
+//!VAR ivec2 picture_size
+//!VAR float key
+//!VAR float gain
+//!VAR float midpoint
+//!VAR float motion
+//!VAR float motion_before
+//!VAR float flash_age
+//!VAR float last_time
+//!VAR float maps_keep
+//!VAR float linear_evidence
+//!VAR int is_hdr
+//!VAR int started
+//!VAR int remembers
+//!VAR float signature[64]
+//!VAR float signature_before[64]
+//!STORAGE
+000000000000000000000000000000000000000000000000000000000000000000000000
+000000000000000000000000000000000000000000000000000000000000000000000000
+000000000000000000000000000000000000000000000000000000000000000000000000
+000000000000000000000000000000000000000000000000000000000000000000000000
+000000000000000000000000000000000000000000000000000000000000000000000000
+000000000000000000000000000000000000000000000000000000000000000000000000
+000000000000000000000000000000000000000000000000000000000000000000000000
+000000000000000000000000000000000000000000000000000000000000000000000000
+000000000000000000000000000000000000000000000000000000000000000000000000
+000000000000000000000000000000000000000000000000000000000000000000000000
+000000000000000000000000000000000000000000000000000000000000000000000000
+000000000000000000000000000000000000000000000000000000000000000000000000
+000000000000000000000000000000000000000000000000000000000000000000000000
+000000000000000000000000000000000000000000000000000000000000000000000000
+000000000000000000000000000000000000000000000000000000000000000000000000
+000000000000000000000000000000000000000000000000000000000000000000000000
+000000000000000000000000000000000000000000000000000000000000000000000000
+000000000000000000000000000000000000000000000000000000000000000000000000
+
+//!BUFFER RESULT
+//!VAR vec4 last_keys[3600]
+//!VAR uint picture[14745600]
+//!STORAGE
+
+//!HOOK MAIN
+//!BIND HOOKED
+//!SAVE THUMBNAIL
+//!WIDTH 160
+//!HEIGHT 90
+//!COMPONENTS 4
+//!DESC rtmap: thumbnail
+
+// Diffuse white is 1. HLG, known by its shape, is rendered for a 1,000-nit display with a true
+// black (ITU-R BT.2100); the player would render it for its own.
+vec3 to_light(vec4 coded) {
+    if (abs(linearize(vec4(0.75)).g / linearize(vec4(1)).g - 0.2) > 0.05)
+        return linearize(clamp(coded, 0.0, 1.0)).rgb;
+    vec3 e = clamp(coded.rgb, 0.0, 1.1);
+    vec3 upper = (exp((e - 0.55991073) / 0.17883277) + 0.28466892) / 12.0;
+    vec3 scene = mix(e * e / 3.0, upper, step(0.5, e));
+    float luminance = max(dot(scene, vec3(0.2627, 0.678, 0.0593)), 1e-9);
+    return scene * pow(luminance, 1.2 - 1.0) * 1000.0 / 203.0;
+}
+
+// From BT.2020. Grey is added to colours outside BT.709, which keeps their hue.
+vec3 to_bt709(vec4 coded) {
+    vec3 rgb = to_light(coded) * mat3(
+        1.660491, -0.5876411, -0.07284986,
+        -0.1245505, 1.1329, -0.008349423,
+        -0.01815076, -0.1005789, 1.11873);
+    float edge = max(max(rgb.r, rgb.g), max(rgb.b, 1e-9)) * 0.02;
+    float beyond = max(edge - min(min(rgb.r, rgb.g), rgb.b), 0.0);
+    return rgb + beyond * beyond / (edge + beyond);
+}
+
+float largest(vec3 rgb) { return max(max(rgb.r, rgb.g), max(rgb.b, 1e-9)); }
+
+// An uneven place in a cell of the thumbnail, so that no pattern can beat against the grid.
+vec2 sampled_pixel(vec2 cell, vec2 size) {
+    vec2 place = fract(vec2(dot(cell, vec2(0.7548777, 0.5698403)), cell.y * 0.7548777) + 0.5);
+    return floor((cell + 0.05 + 0.9 * place) / vec2(160, 90) * size) + 0.5;
+}
+
+vec4 hook() {
+    vec2 pixel = sampled_pixel(floor(HOOKED_pos * vec2(160, 90)), HOOKED_size);
+    vec3 rgb = to_bt709(HOOKED_tex(pixel * HOOKED_pt));
+    return vec4(rgb, log2(largest(rgb)));
+}
+
+//!HOOK MAIN
+//!BIND HOOKED
+//!BIND THUMBNAIL
+//!BIND STATE
+//!SAVE NOTHING
+//!WIDTH 1
+//!HEIGHT 1
+//!COMPUTE 1 1 256 1
+//!DESC rtmap: measure and smooth
+
+// Levels are log2 of max(R, G, B), with diffuse white at 0.
+const ivec2 SIZE = ivec2(160, 90);
+const int SAMPLES = 160 * 90, BINS = 512;
+const float BLACK = -13.30919, BIN = (6.0 - BLACK) / float(BINS);
+shared uint histogram[BINS], lit_in_line[160 + 90];
+shared float now[64], change[64], middle_change;
+shared vec2 moments[256];
+shared vec4 found;
+shared float keep, lit, ceiling;
+
+vec4 sample_in(vec4 part, ivec2 cell) {
+    vec2 place = mix(part.xy, part.zw, (vec2(cell) + 0.5) / vec2(SIZE));
+    return texelFetch(THUMBNAIL_raw, ivec2(place * vec2(SIZE)), 0);
+}
+
+// Where the picture starts and ends along one side. Black bars come in pairs of one width.
+vec2 between_bars(int first, int count) {
+    uint most = 0u;
+    for (int i = 0; i < count; i++) most = max(most, lit_in_line[first + i]);
+    int before = 0, after = 0;
+    while (float(lit_in_line[first + before]) <= 0.3 * float(most)) before++;
+    while (float(lit_in_line[first + count - 1 - after]) <= 0.3 * float(most)) after++;
+    if (abs(before - after) > 2 || float(max(before, after)) > 0.4 * float(count))
+        return vec2(0, 1);
+    return vec2(before, count - after) / float(count);
+}
+
+// Tells a cut from a flash, and gives the share of the old state that this frame keeps.
+float advance() {
+    float seconds = PTS > last_time && started != 0 ? PTS - last_time : 1.0 / fps;
+    last_time = PTS;
+    flash_age += seconds;
+    float moved = 0.0, shape = 0.0, from_before = 0.0;
+    for (int i = 0; i < 64; i++) {
+        moved += abs(change[i]) / 64.0;
+        shape += abs(change[i] - middle_change) / 64.0;
+        from_before += abs(now[i] - signature_before[i]) / 64.0;
+    }
+    float kept = smoothing > 0.0 ? exp(-seconds / smoothing) : 0.0;
+    if (started == 0) return 0.0;
+    if (remembers != 0 && from_before < 0.5 * moved) {
+        area = area_before, smoothed = smoothed_before, motion = motion_before, remembers = 0;
+        return kept;
+    }
+    if (flash_age > 0.15) remembers = 0;
+    if (moved > 0.25 + motion && remembers == 0) {
+        area_before = area, smoothed_before = smoothed, motion_before = motion;
+        remembers = 1, flash_age = 0.0;
+        for (int i = 0; i < 64; i++) signature_before[i] = signature[i];
+    }
+    bool cut = abs(middle_change) > 2.5
+        || shape > max(0.6, 3.0 * motion);
+    motion = mix(shape, motion, exp(-seconds / 0.15));
+    return cut ? 0.0 : kept;
+}
+
+float percentile(float percent) {
+    float wanted = lit * percent / 100.0;
+    for (int i = 0; i < BINS; i++) {
+        float count = float(histogram[i]);
+        if (count > 0.0 && wanted <= count) return BLACK + BIN * (float(i) + wanted / count);
+        wanted -= count;
+    }
+    return BLACK;
+}
+
+// a times the key, drawn towards the anchor.
+float midpoint_for(float scale) {
+    float stops = smoothed.x + log2(scale / 1.5);
+    if (adaptation < 1.0)
+        stops = clamp(stops, -1.0 / (1.0 - adaptation), 1.5 / (1.0 - adaptation));
+    return 1.5 * exp2(stops * adaptation - exposure);
+}
+
+void measure_key() {
+    lit = 0.0;
+    for (int i = 0; i < BINS; i++) lit += float(histogram[i]);
+    float low = percentile(2.0), high = percentile(95.0), total = 0.0;
+    for (int i = 0; i < BINS; i++)
+        total += float(histogram[i]) * clamp(BLACK + BIN * (float(i) + 0.5), low, high);
+    float prior = (float(SAMPLES) - lit) * 0.15;
+    float target = (total + prior * -2.758445) / (lit + prior);
+    float peak = min(percentile(99.0), percentile(93.0) + 1.5);
+    smoothed.xy = mix(vec2(target, peak), smoothed.xy, keep);
+    key = lit > 0.0 ? total / lit : BLACK;
+    limits = vec2(percentile(1.0) - 1.0, percentile(99.0) + 1.0);
+    ceiling = exp2(percentile(95.0));
+}
+
+void plan() {
+    vec2 mean = vec2(0);
+    for (int i = 0; i < 256; i++) mean += moments[i] / float(3 * SAMPLES);
+    vec2 logs = log(1.0 + vec2(mean.x, max(mean.y - mean.x * mean.x, 0.0)));
+    smoothed.zw = mix(logs, smoothed.zw, keep);
+    float follows = min(adaptation / 0.5, 1.0);
+    float peak = 4.926108 * pow(exp2(smoothed.y) / 4.926108, follows);
+    gain = 1.0 / (1.0 / 1.1 - 1.0 / max(peak / midpoint_for(10.0), 1.4));
+    float scale = a_keys;
+    midpoint = gain * midpoint_for(scale);
+    maps_keep = keep;
+}
+
+void hook() {
+    int me = int(gl_LocalInvocationIndex);
+    bool hdr = linearize(vec4(1)).g > 2.0;
+    if (me == 0) is_hdr = int(hdr), source_size = HOOKED_size;
+    if (!hdr) {
+        started = 0;
+        return;
+    }
+    for (int i = me; i < BINS; i += 256) histogram[i] = 0u;
+    if (me < 160 + 90) lit_in_line[me] = 0u;
+    barrier();
+    for (int i = me; i < SAMPLES; i += 256) {
+        if (texelFetch(THUMBNAIL_raw, ivec2(i % 160, i / 160), 0).a > BLACK) {
+            atomicAdd(lit_in_line[i % 160], 1u);
+            atomicAdd(lit_in_line[160 + i / 160], 1u);
+        }
+    }
+    barrier();
+    if (me == 0) {
+        uint any_lit = 0u;
+        for (int i = 0; i < 160; i++) any_lit |= lit_in_line[i];
+        found = vec4(0, 0, 1, 1);
+        if (any_lit != 0u) found = vec4(between_bars(0, 160), between_bars(160, 90)).xzyw;
+    }
+    barrier();
+    if (me < 64) {
+        float total = 0.0;
+        for (int i = 0; i < 20 * 11; i++) {
+            ivec2 cell = ivec2(me % 8 * 20 + i % 20, me / 8 * 11 + i / 20);
+            total += max(sample_in(found, cell).a, BLACK + 3.0);
+        }
+        now[me] = total / float(20 * 11);
+        change[me] = now[me] - signature[me];
+    }
+    barrier();
+    if (me < 64) {
+        int rank = 0;
+        for (int i = 0; i < 64; i++)
+            rank += int(change[i] < change[me] || (change[i] == change[me] && i < me));
+        if (rank == 32) middle_change = change[me];
+    }
+    barrier();
+    if (me == 0) {
+        keep = advance();
+        area = found = mix(found, area, keep);
+        started = 1;
+        for (int i = 0; i < 64; i++) signature[i] = now[i];
+    }
+    barrier();
+    for (int i = me; i < SAMPLES; i += 256) {
+        float level = sample_in(found, ivec2(i % 160, i / 160)).a;
+        if (level > BLACK) atomicAdd(histogram[min(int((level - BLACK) / BIN), BINS - 1)], 1u);
+    }
+    barrier();
+    if (me == 0) measure_key();
+    memoryBarrierBuffer();
+    barrier();
+    vec2 sums = vec2(0);
+    for (int i = me; i < SAMPLES; i += 256) {
+        vec3 rgb = min(sample_in(found, ivec2(i % 160, i / 160)).rgb, ceiling) * exp2(-key);
+        sums += vec2(rgb.r + rgb.g + rgb.b, dot(rgb, rgb));
+    }
+    moments[me] = sums;
+    barrier();
+    if (me == 0) plan();
+}
+
+
+//!HOOK SCALED
+//!BIND HOOKED
+//!BIND THUMBNAIL
+//!BIND STATE
+//!SAVE NOTHING
+//!WIDTH 1
+//!HEIGHT 1
+//!COMPUTE 1 1 1 1
+//!DESC rtmap: find the scaler's light
+
+// Diffuse white is 1. HLG, known by its shape, is rendered for a 1,000-nit display with a true
+// black (ITU-R BT.2100); the player would render it for its own.
+vec3 to_light(vec4 coded) {
+    if (abs(linearize(vec4(0.75)).g / linearize(vec4(1)).g - 0.2) > 0.05)
+        return linearize(clamp(coded, 0.0, 1.0)).rgb;
+    vec3 e = clamp(coded.rgb, 0.0, 1.1);
+    vec3 upper = (exp((e - 0.55991073) / 0.17883277) + 0.28466892) / 12.0;
+    vec3 scene = mix(e * e / 3.0, upper, step(0.5, e));
+    float luminance = max(dot(scene, vec3(0.2627, 0.678, 0.0593)), 1e-9);
+    return scene * pow(luminance, 1.2 - 1.0) * 1000.0 / 203.0;
+}
+
+// From BT.2020. Grey is added to colours outside BT.709, which keeps their hue.
+vec3 to_bt709(vec4 coded) {
+    vec3 rgb = to_light(coded) * mat3(
+        1.660491, -0.5876411, -0.07284986,
+        -0.1245505, 1.1329, -0.008349423,
+        -0.01815076, -0.1005789, 1.11873);
+    float edge = max(max(rgb.r, rgb.g), max(rgb.b, 1e-9)) * 0.02;
+    float beyond = max(edge - min(min(rgb.r, rgb.g), rgb.b), 0.0);
+    return rgb + beyond * beyond / (edge + beyond);
+}
+
+float largest(vec3 rgb) { return max(max(rgb.r, rgb.g), max(rgb.b, 1e-9)); }
+
+// An uneven place in a cell of the thumbnail, so that no pattern can beat against the grid.
+vec2 sampled_pixel(vec2 cell, vec2 size) {
+    vec2 place = fract(vec2(dot(cell, vec2(0.7548777, 0.5698403)), cell.y * 0.7548777) + 0.5);
+    return floor((cell + 0.05 + 0.9 * place) / vec2(160, 90) * size) + 0.5;
+}
+
+// The player scales in linear light or not, as it sees fit, and does not say which.
+void hook() {
+    vec2 scatter = vec2(0), bias = vec2(0);
+    for (int i = 0; i < 64; i++) {
+        vec2 place = (tex_offset + (vec2(i % 8, i / 8) + 0.5) / 8.0 * input_size) / source_size;
+        vec2 cell = floor(place * vec2(160, 90));
+        vec4 scaled = HOOKED_tex((sampled_pixel(cell, source_size) - tex_offset) / input_size);
+        vec2 guesses = vec2(largest(to_bt709(delinearize(scaled))), largest(to_bt709(scaled)));
+        float known = largest(texelFetch(THUMBNAIL_raw, ivec2(cell), 0).rgb);
+        vec2 errors = log2((guesses + 0.001) / (known + 0.001));
+        scatter += abs(errors), bias += errors;
+    }
+    vec2 misfit = scatter + abs(bias);
+    float earlier = is_hdr != 0 && ivec2(HOOKED_size) == picture_size ? linear_evidence : 0.0;
+    linear_evidence = misfit.y - misfit.x + 0.9 * earlier;
+    picture_size = ivec2(HOOKED_size);
+    if (picture_size.x * picture_size.y > 14745600) is_hdr = 0;
+}
+
+//!HOOK SCALED
+//!BIND HOOKED
+//!BIND STATE
+//!BIND RESULT
+//!COMPUTE 16 16
+//!DESC rtmap: flash
+
+// Diffuse white is 1. HLG, known by its shape, is rendered for a 1,000-nit display with a true
+// black (ITU-R BT.2100); the player would render it for its own.
+vec3 to_light(vec4 coded) {
+    if (abs(linearize(vec4(0.75)).g / linearize(vec4(1)).g - 0.2) > 0.05)
+        return linearize(clamp(coded, 0.0, 1.0)).rgb;
+    vec3 e = clamp(coded.rgb, 0.0, 1.1);
+    vec3 upper = (exp((e - 0.55991073) / 0.17883277) + 0.28466892) / 12.0;
+    vec3 scene = mix(e * e / 3.0, upper, step(0.5, e));
+    float luminance = max(dot(scene, vec3(0.2627, 0.678, 0.0593)), 1e-9);
+    return scene * pow(luminance, 1.2 - 1.0) * 1000.0 / 203.0;
+}
+
+// From BT.2020. Grey is added to colours outside BT.709, which keeps their hue.
+vec3 to_bt709(vec4 coded) {
+    vec3 rgb = to_light(coded) * mat3(
+        1.660491, -0.5876411, -0.07284986,
+        -0.1245505, 1.1329, -0.008349423,
+        -0.01815076, -0.1005789, 1.11873);
+    float edge = max(max(rgb.r, rgb.g), max(rgb.b, 1e-9)) * 0.02;
+    float beyond = max(edge - min(min(rgb.r, rgb.g), rgb.b), 0.0);
+    return rgb + beyond * beyond / (edge + beyond);
+}
+
+float largest(vec3 rgb) { return max(max(rgb.r, rgb.g), max(rgb.b, 1e-9)); }
+
+// An uneven place in a cell of the thumbnail, so that no pattern can beat against the grid.
+vec2 sampled_pixel(vec2 cell, vec2 size) {
+    vec2 place = fract(vec2(dot(cell, vec2(0.7548777, 0.5698403)), cell.y * 0.7548777) + 0.5);
+    return floor((cell + 0.05 + 0.9 * place) / vec2(160, 90) * size) + 0.5;
+}
+
+void hook() {
+    ivec2 pixel = ivec2(gl_GlobalInvocationID);
+    if (any(greaterThanEqual(pixel, picture_size))) return;
+    vec4 given = texelFetch(HOOKED_raw, pixel, 0) * HOOKED_mul;
+    // The player's own tone mapping gets only black to work on.
+    imageStore(out_image, pixel, is_hdr == 0 ? given : vec4(0, 0, 0, given.a));
+    if (is_hdr == 0) return;
+    vec3 rgb = to_bt709(linear_evidence > 0.0 ? delinearize(given) : given);
+    float value = largest(rgb);
+    float tone = value / (value + midpoint);
+    // The shoulder ends at white, and takes some of the colour away on the way there.
+    float reach = gain - 0.8, above = max(tone * gain - 0.8, 0.0);
+    float top = tone * gain - above * above / (above + reach * (1.0 - 0.8) / (gain - 1.0));
+    float white = 0.55 * above * above / (reach * reach);
+    vec3 shown = rgb / value * (top - white) + white + 0.0001;
+    vec2 ends = pow(vec2(0, 1) + 0.0001, vec2(1.0 / 2.4));
+    vec3 signal = (pow(shown, vec3(1.0 / 2.4)) - ends.x) / (ends.y - ends.x);
+    uvec3 codes = uvec3(clamp(signal, 0.0, 1.0) * vec3(2047, 2047, 1023) + 0.5);
+    picture[pixel.y * picture_size.x + pixel.x] = codes.r | codes.g << 11 | codes.b << 22;
+}
+
+//!HOOK OUTPUT
+//!BIND HOOKED
+//!BIND STATE
+//!BIND RESULT
+//!DESC rtmap: show the result
+
+// The result waits in a buffer, because a player that redraws a frame keeps no saved texture.
+// PREOUTPUT would spare the encoding, but in libplacebo 7.349 a hook there breaks rotation.
+vec4 hook() {
+    vec4 black = HOOKED_texOff(0);
+    if (is_hdr == 0) return black;
+    vec2 place = ivec2(HOOKED_size) == picture_size ? HOOKED_pos : HOOKED_pos.yx;
+    ivec2 pixel = min(ivec2(place * vec2(picture_size)), picture_size - 1);
+    uint word = picture[pixel.y * picture_size.x + pixel.x];
+    vec3 rgb = vec3(word & 2047u, word >> 11 & 2047u, word >> 22) / vec3(2047, 2047, 1023);
+    // What the player has made of black tells its range, and whether it wants RGB or Y'CbCr.
+    vec3 levels = (black.r > 0.04 ? vec3(16, 219, 224) : vec3(0, 255, 255)) / 255.0;
+    if (black.g < 0.25) return vec4(levels.x + rgb * levels.y, black.a);
+    float luma = dot(rgb, vec3(0.2126, 0.7152, 0.0722));
+    vec2 chroma = (rgb.br - luma) / vec2(1.8556, 1.5748);
+    return vec4(levels.x + luma * levels.y, 128.0 / 255.0 + chroma * levels.z, black.a);
+}

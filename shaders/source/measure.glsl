@@ -1,0 +1,193 @@
+//!HOOK MAIN
+//!BIND HOOKED
+//!SAVE THUMBNAIL
+//!WIDTH 160
+//!HEIGHT 90
+//!COMPONENTS 4
+//!DESC rtmap: thumbnail
+
+${light}
+vec4 hook() {
+    vec2 pixel = sampled_pixel(floor(HOOKED_pos * vec2(160, 90)), HOOKED_size);
+    vec3 rgb = to_bt709(HOOKED_tex(pixel * HOOKED_pt));
+    return vec4(rgb, log2(largest(rgb)));
+}
+
+//!HOOK MAIN
+//!BIND HOOKED
+//!BIND THUMBNAIL
+//!BIND STATE
+//!SAVE NOTHING
+//!WIDTH 1
+//!HEIGHT 1
+//!COMPUTE 1 1 256 1
+//!DESC rtmap: measure and smooth
+
+// Levels are log2 of max(R, G, B), with diffuse white at 0.
+const ivec2 SIZE = ivec2(160, 90);
+const int SAMPLES = 160 * 90, BINS = 512;
+const float BLACK = ${BLACK}, BIN = (6.0 - BLACK) / float(BINS);
+shared uint histogram[BINS], lit_in_line[160 + 90];
+shared float now[64], change[64], middle_change;
+shared vec2 moments[256];
+shared vec4 found;
+shared float keep, lit, ceiling;
+
+vec4 sample_in(vec4 part, ivec2 cell) {
+    vec2 place = mix(part.xy, part.zw, (vec2(cell) + 0.5) / vec2(SIZE));
+    return texelFetch(THUMBNAIL_raw, ivec2(place * vec2(SIZE)), 0);
+}
+
+// Where the picture starts and ends along one side. Black bars come in pairs of one width.
+vec2 between_bars(int first, int count) {
+    uint most = 0u;
+    for (int i = 0; i < count; i++) most = max(most, lit_in_line[first + i]);
+    int before = 0, after = 0;
+    while (float(lit_in_line[first + before]) <= 0.3 * float(most)) before++;
+    while (float(lit_in_line[first + count - 1 - after]) <= 0.3 * float(most)) after++;
+    if (abs(before - after) > 2 || float(max(before, after)) > ${WIDEST_BAR} * float(count))
+        return vec2(0, 1);
+    return vec2(before, count - after) / float(count);
+}
+
+// Tells a cut from a flash, and gives the share of the old state that this frame keeps.
+float advance() {
+    float seconds = PTS > last_time && started != 0 ? PTS - last_time : 1.0 / fps;
+    last_time = PTS;
+    flash_age += seconds;
+    float moved = 0.0, shape = 0.0, from_before = 0.0;
+    for (int i = 0; i < 64; i++) {
+        moved += abs(change[i]) / 64.0;
+        shape += abs(change[i] - middle_change) / 64.0;
+        from_before += abs(now[i] - signature_before[i]) / 64.0;
+    }
+    float kept = smoothing > 0.0 ? exp(-seconds / smoothing) : 0.0;
+    if (started == 0) return 0.0;
+    if (remembers != 0 && from_before < 0.5 * moved) {
+        area = area_before, smoothed = smoothed_before, motion = motion_before, remembers = 0;
+        return kept;
+    }
+    if (flash_age > ${FLASH_SECONDS}) remembers = 0;
+    if (moved > ${SUDDEN_STOPS} + motion && remembers == 0) {
+        area_before = area, smoothed_before = smoothed, motion_before = motion;
+        remembers = 1, flash_age = 0.0;
+        for (int i = 0; i < 64; i++) signature_before[i] = signature[i];
+    }
+    bool cut = abs(middle_change) > ${CUT_LEVEL_STOPS}
+        || shape > max(${CUT_SHAPE_STOPS}, ${CUT_OVER_MOTION} * motion);
+    motion = mix(shape, motion, exp(-seconds / ${MOTION_SECONDS}));
+    return cut ? 0.0 : kept;
+}
+
+float percentile(float percent) {
+    float wanted = lit * percent / 100.0;
+    for (int i = 0; i < BINS; i++) {
+        float count = float(histogram[i]);
+        if (count > 0.0 && wanted <= count) return BLACK + BIN * (float(i) + wanted / count);
+        wanted -= count;
+    }
+    return BLACK;
+}
+
+// a times the key, drawn towards the anchor.
+float midpoint_for(float scale) {
+    float stops = smoothed.x + log2(scale / ${ANCHOR});
+    if (adaptation < 1.0)
+        stops = clamp(stops, ${REACH_DOWN} / (1.0 - adaptation), ${REACH_UP} / (1.0 - adaptation));
+    return ${ANCHOR} * exp2(stops * adaptation - exposure);
+}
+
+void measure_key() {
+    lit = 0.0;
+    for (int i = 0; i < BINS; i++) lit += float(histogram[i]);
+    float low = percentile(${WINSOR_LOW}), high = percentile(${WINSOR_HIGH}), total = 0.0;
+    for (int i = 0; i < BINS; i++)
+        total += float(histogram[i]) * clamp(BLACK + BIN * (float(i) + 0.5), low, high);
+    float prior = (float(SAMPLES) - lit) * ${BLACK_WEIGHT};
+    float target = (total + prior * ${TYPICAL_KEY}) / (lit + prior);
+    float peak = min(percentile(99.0), percentile(93.0) + ${PEAK_OVER_BRIGHT_STOPS});
+    smoothed.xy = mix(vec2(target, peak), smoothed.xy, keep);
+    key = lit > 0.0 ? total / lit : BLACK;
+    limits = vec2(percentile(1.0) - 1.0, percentile(99.0) + 1.0);
+    ceiling = exp2(percentile(95.0));
+}
+
+void plan() {
+    vec2 mean = vec2(0);
+    for (int i = 0; i < 256; i++) mean += moments[i] / float(3 * SAMPLES);
+    vec2 logs = log(1.0 + vec2(mean.x, max(mean.y - mean.x * mean.x, 0.0)));
+    smoothed.zw = mix(logs, smoothed.zw, keep);
+    float follows = min(adaptation / ${ADAPTATION}, 1.0);
+    float peak = ${NOMINAL_PEAK} * pow(exp2(smoothed.y) / ${NOMINAL_PEAK}, follows);
+    gain = 1.0 / (1.0 / ${PEAK_TONE} - 1.0 / max(peak / midpoint_for(10.0), ${LEAST_PEAK}));
+${choose_a}
+    midpoint = gain * midpoint_for(scale);
+    maps_keep = keep;
+}
+
+void hook() {
+    int me = int(gl_LocalInvocationIndex);
+    bool hdr = linearize(vec4(1)).g > 2.0;
+    if (me == 0) is_hdr = int(hdr), source_size = HOOKED_size;
+    if (!hdr) {
+        started = 0;
+        return;
+    }
+    for (int i = me; i < BINS; i += 256) histogram[i] = 0u;
+    if (me < 160 + 90) lit_in_line[me] = 0u;
+    barrier();
+    for (int i = me; i < SAMPLES; i += 256) {
+        if (texelFetch(THUMBNAIL_raw, ivec2(i % 160, i / 160), 0).a > BLACK) {
+            atomicAdd(lit_in_line[i % 160], 1u);
+            atomicAdd(lit_in_line[160 + i / 160], 1u);
+        }
+    }
+    barrier();
+    if (me == 0) {
+        uint any_lit = 0u;
+        for (int i = 0; i < 160; i++) any_lit |= lit_in_line[i];
+        found = vec4(0, 0, 1, 1);
+        if (any_lit != 0u) found = vec4(between_bars(0, 160), between_bars(160, 90)).xzyw;
+    }
+    barrier();
+    if (me < 64) {
+        float total = 0.0;
+        for (int i = 0; i < 20 * 11; i++) {
+            ivec2 cell = ivec2(me % 8 * 20 + i % 20, me / 8 * 11 + i / 20);
+            total += max(sample_in(found, cell).a, BLACK + ${SIGNATURE_LIFT_STOPS});
+        }
+        now[me] = total / float(20 * 11);
+        change[me] = now[me] - signature[me];
+    }
+    barrier();
+    if (me < 64) {
+        int rank = 0;
+        for (int i = 0; i < 64; i++)
+            rank += int(change[i] < change[me] || (change[i] == change[me] && i < me));
+        if (rank == 32) middle_change = change[me];
+    }
+    barrier();
+    if (me == 0) {
+        keep = advance();
+        area = found = mix(found, area, keep);
+        started = 1;
+        for (int i = 0; i < 64; i++) signature[i] = now[i];
+    }
+    barrier();
+    for (int i = me; i < SAMPLES; i += 256) {
+        float level = sample_in(found, ivec2(i % 160, i / 160)).a;
+        if (level > BLACK) atomicAdd(histogram[min(int((level - BLACK) / BIN), BINS - 1)], 1u);
+    }
+    barrier();
+    if (me == 0) measure_key();
+    memoryBarrierBuffer();
+    barrier();
+    vec2 sums = vec2(0);
+    for (int i = me; i < SAMPLES; i += 256) {
+        vec3 rgb = min(sample_in(found, ivec2(i % 160, i / 160)).rgb, ceiling) * exp2(-key);
+        sums += vec2(rgb.r + rgb.g + rgb.b, dot(rgb, rgb));
+    }
+    moments[me] = sums;
+    barrier();
+    if (me == 0) plan();
+}
