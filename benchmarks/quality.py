@@ -42,10 +42,12 @@ def coded(signal: Image) -> Image:
 
 
 def pfstmo(name: str, rgb: Image) -> Image:
-    data = f"PF\n{rgb.shape[1]} {len(rgb)}\n-1\n".encode() + rgb[::-1].astype("<f4").tobytes()
-    for command in (["pfsinpfm", "-"], [f"pfstmo_{name}"], ["pfsoutpfm", "-"]):
-        data = subprocess.run(command, input=data, capture_output=True, check=True).stdout
-    return coded(np.maximum(pfm.read(data), 0) ** (1 / PFSTMO[name]))
+    head, data = f"PF\n{rgb.shape[1]} {len(rgb)}\n-1\n".encode(), b""
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "a.pfm")).write_bytes(head + rgb[::-1].astype("<f4").tobytes())
+        for command in (["pfsinpfm", str(path)], [f"pfstmo_{name}"], ["pfsoutpfm", str(path)]):
+            data = subprocess.run(command, input=data, capture_output=True, check=True).stdout
+        return coded(np.maximum(pfm.read(path.read_bytes()), 0) ** (1 / PFSTMO[name]))
 
 
 def save_sheet(folder: Path | None, source: Path, results: dict[str, Image]) -> None:

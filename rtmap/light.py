@@ -23,6 +23,10 @@ _BLACK_WEIGHT = 0.15
 are shown as they would be in a normal scene, not as a scene of their own."""
 WINSOR = (0.02, 0.95)
 """Samples beyond these ranks count as the ones at them."""
+_PEAK_OVER_BRIGHT_STOPS = 1.5
+"""The peak is the 99th percentile, but no further than this above the 93rd. So neither a logo nor
+a lamp can pull the rest of the picture down."""
+_HEADROOM_STOPS = 2.5
 _SPECK_STOPS = 8
 _WIDEST_BAR = 0.4
 _SIGNATURE_CELLS = 8
@@ -40,6 +44,16 @@ class Levels(NamedTuple):
     """The key to adapt to."""
     ranked: Floats
     """The samples that are not black, ascending; never empty."""
+
+    @property
+    def log_peak(self) -> float:
+        highest, bright = (self.ranked[round(x * (self.ranked.size - 1))] for x in (0.99, 0.93))
+        return min(float(highest), float(bright) + _PEAK_OVER_BRIGHT_STOPS)
+
+    def graded_target(self, adaptation: float) -> float:
+        """Bright scenes are dimmed to make room for highlights. Snow or a white page has none."""
+        excess = self.log_target - max(self.log_peak - _HEADROOM_STOPS, _TYPICAL_KEY)
+        return self.log_target - max(excess, 0) * min(2 - 2 * adaptation, 1)
 
 
 def radiance_black(levels: Floats) -> float:

@@ -23,9 +23,6 @@ _PEAK_TONE = 1.1
 _NOMINAL_PEAK = 1000 / WHITE_NITS
 _LEAST_PEAK = 1.4
 """After the shadows' gain. A picture without highlights is not stretched to have them."""
-_PEAK_OVER_BRIGHT_STOPS = 1.5
-"""The peak is the 99th percentile, but no further than this above the 93rd. So neither a logo nor
-a lamp can pull the rest of the picture down."""
 
 
 def _gain_for(peak: float) -> float:
@@ -165,8 +162,7 @@ class Look:
         """The gain that lets the picture's highlights reach towards white."""
         if self.style is not GRADED:
             return FIXED_GAIN ** (1 - self.adaptation)
-        measured = min(scene.percentile(99), scene.percentile(93) + _PEAK_OVER_BRIGHT_STOPS)
-        peak = 2 ** scene.history.follow("peak", measured + scene.log_key)
+        peak = 2 ** scene.history.follow("peak", scene.log_peak)
         # The default adaptation follows the peak fully; none ignores it.
         peak = _NOMINAL_PEAK * (peak / _NOMINAL_PEAK) ** min(self.adaptation / GRADED.adaptation, 1)
         return _gain_for(peak / 2**scene.smoothed_log_key / naka_rushton.semi_saturation(scene, 10))

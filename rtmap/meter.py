@@ -50,6 +50,9 @@ class Meter:
             area = light.WHOLE  # Its maps belong to single pixels, which a crop would move.
         thumbnail = light.crop(thumbnail, area)
         measured = light.measure(thumbnail[3], black, self._signal.graded)
+        target = measured.log_target
+        if self._signal.graded:
+            target = measured.graded_target(look.adaptation)
         scene = Scene(
             thumbnail,
             picture.height * (area[2] - area[0]),
@@ -60,7 +63,8 @@ class Meter:
             adaptation=look.adaptation,
             exposure_stops=look.choices.exposure_stops,
             log_key=measured.log_key,
-            smoothed_log_key=smoother.follow("key", measured.log_target),
+            smoothed_log_key=smoother.follow("key", target),
+            log_peak=measured.log_peak,
             ranked=measured.ranked,
         )
         return Reading(scene, area, event)

@@ -243,6 +243,8 @@ void measure_key() {
     float prior = (float(SAMPLES) - lit) * 0.15;
     float target = (total + prior * -2.758445) / (lit + prior);
     float peak = min(percentile(99.0), percentile(93.0) + 1.5);
+    float excess = target - max(peak - 2.5, -2.758445);
+    target -= max(excess, 0.0) * min(2.0 - 2.0 * adaptation, 1.0);
     smoothed.xy = mix(vec2(target, peak), smoothed.xy, keep);
     key = lit > 0.0 ? total / lit : BLACK;
     limits = vec2(percentile(1.0) - 1.0, percentile(99.0) + 1.0);

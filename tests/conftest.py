@@ -4,8 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from rtmap import cli
+from rtmap import RtmapError, cli
 from rtmap.kernels import devices
+from rtmap.media.opencv import load as load_opencv
 
 from . import clips, system
 
@@ -25,7 +26,15 @@ def vulkan():
 
 
 @pytest.fixture(scope="session")
-def display():
+def opencv():
+    try:
+        return load_opencv("this test")
+    except RtmapError:
+        return system.require(None, "libGL, for OpenCV")
+
+
+@pytest.fixture(scope="session")
+def display(opencv):
     """The name of an X display of our own."""
     command = [system.program("Xvfb"), "-displayfd", "1", "-screen", "0", "1280x800x24", "-noreset"]
     with system.running(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:

@@ -33,7 +33,7 @@ def note(event, arguments):
 
 sys.addaudithook(note)
 """
-"""A sitecustomize.py that notes every address that Python is asked for, and allows only loopback."""
+"""A sitecustomize.py that notes every address that Python uses, and allows only loopback."""
 
 
 def require(present, what):

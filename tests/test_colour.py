@@ -40,6 +40,10 @@ def test_black_and_grey_stay_neutral_and_highlights_reach_white_without_clipping
     assert 233 <= greys[-1] <= 235
 
 
+def test_a_bright_scene_with_no_highlights_is_not_dimmed_to_grey():
+    assert mapped(clips.frame(clips.scene(203, stops=0.2)))[..., 0].mean() > 160
+
+
 def test_the_same_light_in_hlg_and_in_pq_looks_the_same():
     picture = np.minimum(SCENE, 600)
     picture[40:120, 100:200] = (75, 45, 33)  # Skin.

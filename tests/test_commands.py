@@ -1,7 +1,6 @@
 """probe, compare, demo and bench, and the quality measures behind them."""
 
 import json
-import os
 from pathlib import Path
 
 import numpy as np
@@ -12,14 +11,9 @@ from rtmap.frames.pictures import side_data
 from rtmap.operators import OPERATORS
 from rtmap.quality import flicker, fsitm, tmqi
 
-from . import clips, system
+from . import clips
 
 RGB = clips.scene(1, 200, 180, stops=2)
-
-
-@pytest.fixture
-def opencv():
-    system.require(not os.system(f"{system.RTMAP[0]} -c 'import cv2'"), "libGL, for OpenCV")
 
 
 def test_probe(clip, rtmap_command):

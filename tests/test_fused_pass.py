@@ -27,7 +27,7 @@ def light_of(frame, transfer="pq", primaries="bt2020", full=False):
 
 
 def assert_matches(result, light):
-    """Dither and rounding account for one code of the result; the fits, for under half of 8 bits'."""
+    """Dither and rounding account for one code of the result; the fits, for 0.45 of 8 bits'."""
     depth = result.format.components[0].bits
     expected = video.to_codes(video.displayed(light), "bt709", depth)
     shared = clips.codes(clips.from_codes(expected * 2 ** (16 - depth), wide(result.format.name)))

@@ -6,10 +6,12 @@ import pytest
 
 import rtmap
 from rtmap.colour import dolby
+from rtmap.frames.decode import linear_light, shown_rgb
 from rtmap.frames.pictures import side_data
 from rtmap.media.sources import stills
 from rtmap.operators import OPERATORS
 from rtmap.quality import tmqi
+from rtmap.tools.peers import LIBPLACEBO
 
 from . import clips, system
 from .reference.filters import box
@@ -38,7 +40,9 @@ def test_every_clip_converts(path, rtmap_command):
 
 
 @files("stills/*", "coded-stills/*", "format-tests/*/*")
-def test_every_picture_converts(path, rtmap_command):
+def test_every_picture_converts(path, rtmap_command, request):
+    if path.suffix == ".tif":
+        request.getfixturevalue("opencv")
     rtmap_command("convert", path, "out.png")
     nothing_in_view = path.name == "DisplayWindow_t09.exr"
     assert (np.ptp(clips.picture("out.png")) > 30) != nothing_in_view
@@ -79,6 +83,21 @@ def test_damaged_dolby_metadata_is_refused_or_usable(data):
         except dolby.UnknownLayout:
             refused += 1
     assert 0 < refused < 1000
+
+
+def test_natural_clips_score_above_libplacebo(data, vulkan, tmp_path):
+    patterns = ("hlg_dv84*", "hlg_prores*", "pq_av1*", "pq_dv8_*", "*bikes*", "pq_hevc*")
+    gains, one_frame = [], ["-map", "0:v:0", "-frames:v", 1, "-c:v", "ffv1"]
+    for path in (path for pattern in patterns for path in data.glob(f"video/hdr/{pattern}")):
+        small = ["-noautorotate", "-i", path, "-vf", "scale=640:360,format=yuv420p10le"]
+        source = system.ffmpeg(*small, *one_frame, tmp_path / "in.mkv")
+        mapped = ["-init_hw_device", "vulkan", "-noautorotate", "-i", source, "-vf", LIBPLACEBO]
+        (theirs,) = clips.read(system.ffmpeg(*mapped, *one_frame, tmp_path / "theirs.mkv"))
+        (frame,) = clips.read(source)
+        ours, light = rtmap.ToneMapper().process(frame), linear_light(frame)
+        gains.append(tmqi(light, shown_rgb(ours)).quality - tmqi(light, shown_rgb(theirs)).quality)
+        assert clips.luma(ours).mean() == pytest.approx(clips.luma(theirs).mean(), abs=25), path
+    assert np.mean(gains) >= 0.005
 
 
 def test_tmqi_gives_the_known_score(data):

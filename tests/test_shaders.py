@@ -49,7 +49,7 @@ def test_the_constants_are_rtmaps_own(name):
 def test_through_a_change_a_flash_a_cut_and_bars(name, shade):
     boxed = np.pad(clips.scene(3, 320, 132, seed=1), ((24, 24), (0, 0), (0, 0)))
     shots = [SCENE] * 2 + [SCENE * 3] * 8 + [SCENE * 60] + [SCENE * 3] * 3 + [boxed] * 2
-    frames = [clips.frame(picture) for picture in [*shots, SCENE * 0]]
+    frames = [clips.frame(picture) for picture in [*shots, clips.scene(203, stops=0.2), SCENE * 0]]
     assert_alike(shade(frames, build.shader(name)), frames, name)
 
 

@@ -1,6 +1,5 @@
 """Pictures of linear light in, pictures out, and numbered sequences."""
 
-import contextlib
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +8,9 @@ import pytest
 
 import rtmap
 from rtmap.colour import matrices
-from rtmap.media import opencv
 from rtmap.media.sources import pfm, radiance, stills
 
-from . import clips, system
+from . import clips
 from .reference import video
 
 RGB = np.float32(clips.scene(1, 48, 32))
@@ -115,11 +113,8 @@ def test_an_exr_header_that_claims_too_much(tmp_path):
         read(path)
 
 
-def test_float_tiff(tmp_path):
-    cv2 = None
-    with contextlib.suppress(rtmap.RtmapError):
-        cv2 = opencv.load("TIFF")
-    system.require(cv2, "libGL").imwrite(str(tmp_path / "in.tif"), RGB[..., ::-1], [259, 1])
+def test_float_tiff(opencv, tmp_path):
+    opencv.imwrite(str(tmp_path / "in.tif"), RGB[..., ::-1], [259, 1])
     assert (read(tmp_path / "in.tif") == RGB).all()
 
 

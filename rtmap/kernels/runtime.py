@@ -182,7 +182,8 @@ def _stop() -> None:
         except RuntimeError:
             # With kernels left unsaved, as on a full disk, the program's destructor would crash.
             ctypes.pythonapi.Py_IncRef(ctypes.py_object(_device.program))
-        _device.program = _device = None
+        _device.program = None
+        _device = None
 
 
 @contextlib.contextmanager

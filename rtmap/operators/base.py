@@ -56,6 +56,7 @@ class Scene:
     log_key: float = 0.0
     """log2 of this frame's key, in the input's unit."""
     smoothed_log_key: float = 0.0
+    log_peak: float = 0.0
     ranked: Floats | None = None
     """log2 of the samples that are not black, ascending, in the input's unit."""
 

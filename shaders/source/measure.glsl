@@ -106,6 +106,8 @@ void measure_key() {
     float prior = (float(SAMPLES) - lit) * ${BLACK_WEIGHT};
     float target = (total + prior * ${TYPICAL_KEY}) / (lit + prior);
     float peak = min(percentile(99.0), percentile(93.0) + ${PEAK_OVER_BRIGHT_STOPS});
+    float excess = target - max(peak - ${HEADROOM_STOPS}, ${TYPICAL_KEY});
+    target -= max(excess, 0.0) * min(2.0 - 2.0 * adaptation, 1.0);
     smoothed.xy = mix(vec2(target, peak), smoothed.xy, keep);
     key = lit > 0.0 ? total / lit : BLACK;
     limits = vec2(percentile(1.0) - 1.0, percentile(99.0) + 1.0);

@@ -94,7 +94,8 @@ def default_look(light):
     """A first frame of graded video with no black in it, in units of 203 cd/m²."""
     value = light.max(-1)
     key = np.exp(np.log(np.clip(value, *np.percentile(value, (2, 95)))).mean())
-    midpoint = 1.5 * np.clip(10 * key / 1.5, 1 / 4, 8) ** 0.5
     peak = min(np.percentile(value, 99), np.percentile(value, 93) * 2**1.5)
+    key = min(key, max(peak / 2**2.5, 30 / 203))
+    midpoint = 1.5 * np.clip(10 * key / 1.5, 1 / 4, 8) ** 0.5
     gain = 1 / (1 / 1.1 - 1 / max(peak / midpoint, 1.4))
     return finished(light, value / (value + gain * midpoint), gain, 0.8)
