@@ -1,9 +1,13 @@
 """File to file beside FFmpeg, start-up and memory: python benchmarks/whole_process.py HDR_CLIP"""
 
+import os
 import statistics
+import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
+from subprocess import DEVNULL, PIPE
 
 from common import FFMPEG, RTMAP, repeated, run, table
 
@@ -29,11 +33,17 @@ def file_to_file(source: Path, folder: Path) -> None:
 
 
 def start_up(source: Path, folder: Path) -> None:
-    one_frame = [*CONVERT, source, folder / "out.mp4", "--duration", 0.001]
-    cold = [run(*one_frame, RTMAP_CACHE=str(folder / f"cache{i}")).seconds for i in range(3)]
-    warm = [run(*one_frame, RTMAP_CACHE=str(folder / "cache0")).seconds for _ in range(5)]
+    def first_frame(cache: str) -> float:
+        command, start = [*CONVERT, str(source), "-", "--format", "rawvideo"], time.perf_counter()
+        settings = os.environ | {"RTMAP_CACHE": str(folder / cache)}
+        with subprocess.Popen(command, stdout=PIPE, stderr=DEVNULL, env=settings) as process:
+            assert process.stdout and process.stdout.read(1)
+            return time.perf_counter() - start
+
+    cold = [first_frame(f"cache{i}") for i in range(3)]
+    warm = [first_frame("cache0") for _ in range(7)]
     rows = [("cold kernel cache", cold), ("warm kernel cache", warm)]
-    table(["One frame, start to exit", "s"], [(n, f"{statistics.median(s):.2f}") for n, s in rows])
+    table(["To the first frame", "s"], [(n, f"{statistics.median(s):.2f}") for n, s in rows])
 
 
 def memory(source: Path, folder: Path) -> None:

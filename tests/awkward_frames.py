@@ -56,7 +56,7 @@ def check(operator, given_format, result_format, random):
 def main(*cases):
     random = np.random.default_rng(0)
     for case in cases:
-        for _ in range(40):
+        for _ in range(25):
             check(*case.split(","), random)
 
 

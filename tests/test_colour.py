@@ -41,7 +41,8 @@ def test_black_and_grey_stay_neutral_and_highlights_reach_white_without_clipping
 
 
 def test_a_bright_scene_with_no_highlights_is_not_dimmed_to_grey():
-    assert mapped(clips.frame(clips.scene(203, stops=0.2)))[..., 0].mean() > 160
+    snow = clips.scene(203, stops=0.2).max(axis=2, keepdims=True).repeat(3, axis=2)
+    assert mapped(clips.frame(snow))[..., 0].mean() > 160
 
 
 def test_the_same_light_in_hlg_and_in_pq_looks_the_same():

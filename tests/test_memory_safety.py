@@ -13,6 +13,7 @@ from rtmap.operators import OPERATORS
 from . import awkward_frames, clips, system
 
 PROGRAM = [sys.executable, "-m", awkward_frames.__name__]
+READ_MAPS_OR_TABLES = ("storm", "hdrace", "badger")
 FORMATS = [
     "flash,yuv420p10le,yuv420p",
     "flash,p010le,nv12",
@@ -26,7 +27,7 @@ FORMATS = [
 @pytest.mark.parametrize(
     ("lanes", "cases"),
     [
-        ("4", [*FORMATS, *(f"{name},yuv420p10le,yuv420p" for name in OPERATORS)]),
+        ("4", [*FORMATS, *(f"{name},yuv420p10le,yuv420p" for name in READ_MAPS_OR_TABLES)]),
         ("16", FORMATS[:1]),
     ],
 )

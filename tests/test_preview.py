@@ -27,7 +27,7 @@ def long_clip(tmp_path_factory):
     """A minute of one picture, stored on its side."""
     folder = tmp_path_factory.mktemp("preview")
     frame = clips.frame(clips.scene(60, 360, 640))
-    plain = clips.write(folder / "plain.mp4", [frame] * 120, "libx264", rate=2)
+    plain = clips.write(folder / "plain.mp4", [frame] * 120, "libx264", 2, options={"qp": "0"})
     return system.ffmpeg("-display_rotation", 90, "-i", plain, "-c", "copy", folder / "long.mp4")
 
 

@@ -267,16 +267,22 @@ class VideoSource(Source):
         slack = self.time_base / 2
         begin = -slack if self._reading.start else None
         end = self._begins + self.length - slack if self.length else None
+        wants_frames = self._decoding
         for item in self._demultiplex():
+            is_video = isinstance(item, av.VideoFrame) or item.stream is self.stream
             if item.pts is None or not item.time_base:
-                yield item
+                if self._decoding == wants_frames or not is_video:
+                    yield item
                 continue
             now = item.pts * item.time_base
             if end is not None and now >= end:
-                if isinstance(item, av.VideoFrame):
+                if is_video:
                     self._losses.stopped(int(end / self.time_base))
+                    self._decoding = False  # Only the other tracks are still wanted.
                     if self.address.live or now >= end + _LOOK_PAST_SECONDS:
                         return
+            elif is_video and self._decoding != wants_frames:
+                continue
             elif isinstance(item, av.VideoFrame):
                 if begin is None or now >= begin:
                     yield item
