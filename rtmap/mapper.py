@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping
-from typing import Any, overload
+from typing import Any, Self, overload
 
 import av
 import numpy as np
@@ -117,6 +117,11 @@ class ToneMapper:
         array = pictures.new_array(given.picture.width, given.picture.height, self._bit_depth)
         self._map(given, time, pictures.from_array(array))
         return array
+
+    def _shares_notes_with(self, other: "ToneMapper") -> Self:
+        """For another mapper of the same stream, so that nothing is said twice."""
+        self._said = other._said
+        return self
 
     def _look_for(self, signal: Signal) -> Look:
         look = Look(self._choices, style_of(signal))

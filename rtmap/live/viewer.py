@@ -51,13 +51,12 @@ class Tally:
         """A count for each tenth of a millisecond."""
         self.delay_ms = 0.0
 
-    def add(self, view: View) -> None:
-        if view.number > self._number:
-            now = time.monotonic()
-            self.dropped += view.number - self._number - 1 if self.shown else 0
-            self.shown, self._number = self.shown + 1, view.number
+    def add(self, number: int, arrived: float, now: float) -> None:
+        if number > self._number:
+            self.dropped += number - self._number - 1 if self.shown else 0
+            self.shown, self._number = self.shown + 1, number
             self._recent.append(now)
-            delay = 1000 * (now - view.arrived)
+            delay = 1000 * (now - arrived)
             self._delays[min(int(10 * delay), self._delays.size - 1)] += 1
             self.delay_ms += (delay - self.delay_ms) * max(0.1, 1 / self.shown)
 
@@ -101,8 +100,8 @@ class Viewer:
         self._commands: queue.SimpleQueue[str] = queue.SimpleQueue()
         self._notice = ("", 0.0)
         self._geometry = Geometry(source.first, source.pixel_aspect, size, square=True)
-        self._mapper = self._new_mapper(self._operator)
         self._before = Clipper(backend=look["backend"], pixel_format="bgr24", **overrides)
+        self._mapper = self._new_mapper(self._operator)
         self._feed: Feed | None = None
 
     @property
@@ -113,7 +112,7 @@ class Viewer:
         look: dict[str, Any] = self._look | {"operator": operator, "exposure": self._exposure}
         if operator != self._look["operator"]:
             look |= {"params": None, "paper": look["paper"] and operator != "auto"}
-        return ToneMapper(**look)
+        return ToneMapper(**look)._shares_notes_with(self._before)
 
     def prepare(self) -> None:
         """Compiles every operator now: later, Taichi would hold the GIL and stop the picture."""

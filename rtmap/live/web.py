@@ -90,7 +90,7 @@ class Server(socketserver.ThreadingTCPServer):
                 encoded = number
                 self.jpegs.put(_jpeg(view))
             if found and view:
-                self.viewer.tally.add(view)
+                self.viewer.tally.add(view.number, view.arrived, time.monotonic())
 
 
 def _jpeg(view: "View") -> bytes:

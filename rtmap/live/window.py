@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from .viewer import Viewer
 
 _USE_HTTP = "use --http PORT to watch in a browser instead"
+_SLOTS = 3
+"""Pictures in the shared memory, so that none is written while the window reads it."""
 _REFRESH_SECONDS = 0.25
 """The overlay is redrawn this often while no new picture comes."""
 
@@ -50,7 +52,6 @@ class Window(contextlib.ExitStack):
     def __init__(self, viewer: "Viewer") -> None:
         super().__init__()
         self._viewer = viewer
-        self._shown = threading.Semaphore(0)
         self._closing = False
 
     def __enter__(self) -> "Window":
@@ -67,10 +68,10 @@ class Window(contextlib.ExitStack):
             tempfile.TemporaryDirectory(prefix="rtmap-", ignore_cleanup_errors=True)
         )
         memory = Path(folder, "picture")
-        memory.write_bytes(bytes(width * height * 3))
+        memory.write_bytes(bytes(_SLOTS * width * height * 3))
         with memory.open("rb+") as stream:
             shared = mmap.mmap(stream.fileno(), 0)
-        self._picture = np.frombuffer(shared, np.uint8).reshape(height, width, 3)
+        self._slots = np.frombuffer(shared, np.uint8).reshape(_SLOTS, height, width, 3)
         program = Path(__file__).with_name("window_process.py")
         title = f"rtmap: {Path(self._viewer.status()['source']).name}".encode(
             "ascii", "replace"
@@ -105,30 +106,26 @@ class Window(contextlib.ExitStack):
 
     def _listen(self) -> None:
         for line in self._process.stdout or ():
-            if line == "shown\n":
-                self._shown.release()
+            if line.startswith("shown "):
+                self._viewer.tally.add(*json.loads(line.removeprefix("shown ")))
             elif command := controls.BY_KEY.get(line.removeprefix("key ").removesuffix("\n")):
                 self._viewer.command(command)
         if not self._process.wait():
             self._viewer.command("quit")
 
     def _send(self) -> None:
-        number, viewer = 0, self._viewer
+        number, slot, frame, viewer = 0, 0, (0, 0.0), self._viewer
         with contextlib.suppress(OSError, ValueError):  # The window has gone.
             while not self._closing:
                 if found := viewer.views.after(number, _REFRESH_SECONDS):
-                    number = found[0]
-                    self._picture[...] = found[1].bgr
-                print(
-                    json.dumps(overlay_lines(viewer.status())), file=self._process.stdin, flush=True
-                )
-                self._shown.acquire()
-                if found:
-                    viewer.tally.add(found[1])
+                    number, view = found
+                    slot, frame = (slot + 1) % _SLOTS, (view.number, view.arrived)
+                    self._slots[slot] = view.bgr
+                message = json.dumps([slot, frame, overlay_lines(viewer.status())])
+                print(message, file=self._process.stdin, flush=True)
 
     def _close(self) -> None:
         self._closing = True
-        self._shown.release()
         self._process.kill()
         self._process.wait()
         with contextlib.suppress(OSError):

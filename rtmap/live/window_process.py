@@ -3,16 +3,19 @@
 PyAV and OpenCV each bundle part of libxcb, and if PyAV loads first, cv2.imshow hangs. In its own
 process the window is safe from that, and draws without holding up the mapper.
 
-Each line on standard input, a JSON list of overlay lines, says that the shared memory holds a new
-picture. Standard output has "ready", "shown", and "key NAME".
+Each line on standard input is JSON: the slot of the shared memory to show, a list that names the
+frame, and the overlay's lines. Standard output has "ready", "key NAME", and "shown" with that list
+and the time.
 """
 
 import json
+import math
 import mmap
 import queue
 import signal
 import sys
 import threading
+import time
 from typing import Any
 
 import cv2
@@ -66,11 +69,13 @@ def main(memory: str, width: int, height: int, title: str) -> None:
     cv2.setNumThreads(1)
     with open(memory, "rb") as stream:
         shared = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
-    picture = np.frombuffer(shared, np.uint8).reshape(height, width, 3)
-    scale = min(_LARGEST[0] / width, _LARGEST[1] / height, max(1, _SMALLEST_WIDTH / width))
+    slots = np.frombuffer(shared, np.uint8).reshape(-1, height, width, 3)
+    room = min(_LARGEST[0] / width, _LARGEST[1] / height)
+    # A whole fraction of the picture is the quickest to scale to, and the sharpest.
+    scale = 1 / math.ceil(1 / room) if room < 1 else min(room, max(1, _SMALLEST_WIDTH / width))
     size = (max(round(width * scale), 1), max(round(height * scale), 1))
     cv2.namedWindow(title, cv2.WINDOW_NORMAL | cv2.WINDOW_KEEPRATIO | cv2.WINDOW_GUI_NORMAL)
-    cv2.imshow(title, _draw(picture, size, []))
+    cv2.imshow(title, _draw(slots[0], size, []))
     cv2.resizeWindow(title, *size)
     cv2.waitKey(50)
     messages: queue.SimpleQueue[str] = queue.SimpleQueue()
@@ -80,6 +85,8 @@ def main(memory: str, width: int, height: int, title: str) -> None:
         try:
             # OpenCV remembers only the last key, so it must be asked often.
             message = messages.get(timeout=0.003)
+            while not messages.empty():
+                message = messages.get()
         except queue.Empty:
             message = None
         if message == "":
@@ -88,10 +95,11 @@ def main(memory: str, width: int, height: int, title: str) -> None:
             *_, wide, high = cv2.getWindowImageRect(title)
             if wide > 0 and max(abs(wide - size[0]), abs(high - size[1])) > 4:
                 size = wide, high
-            cv2.imshow(title, _draw(picture, size, json.loads(message)))
-        key = cv2.waitKeyEx(1)
+            slot, frame, lines = json.loads(message)
+            cv2.imshow(title, _draw(slots[slot], size, lines))
+        key = cv2.waitKeyEx(1)  # The window is painted in here.
         if message:
-            _say("shown")
+            _say(f"shown {json.dumps([*frame, time.monotonic()])}")
         if key in _KEY_NAMES or 32 <= key < 127:
             _say(f"key {_KEY_NAMES.get(key) or chr(key).lower()}")
 

@@ -38,7 +38,7 @@ def compare(source: Source, look: Mapping[str, Any]) -> tuple[sheet.Picture, lis
     }
     tiles, rows = [], []
     for name, mapper in mappers.items():
-        result, times = mapper.process(frame), []
+        result, times = mapper._shares_notes_with(mappers["auto"]).process(frame), []
         for _ in range(1 if look["paper"] else _TIMED_RUNS):
             start = time.perf_counter()
             mapper.process(frame)

@@ -1,8 +1,10 @@
 """Reads whatever FFmpeg can: files, pipes, network streams and capture devices."""
 
+import contextlib
 import errno
 import logging
 import math
+import sys
 import time
 from collections.abc import Iterator
 from fractions import Fraction
@@ -51,6 +53,15 @@ def _demuxer_options(address: Address, reading: Reading) -> dict[str, str]:
     if address.format in _HEADERLESS:
         options["probesize"] = "32"
     return options
+
+
+def _widen_pipe(descriptor: int) -> None:
+    """With the usual 64 kB, a raw 1080p frame takes a hundred turns between writer and reader."""
+    if sys.platform == "linux":
+        import fcntl
+
+        with contextlib.suppress(OSError):
+            fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, 1 << 20)
 
 
 def _main_video(container: av.container.InputContainer) -> av.VideoStream:
@@ -107,6 +118,8 @@ class VideoSource(Source):
 
     def _connect(self, timeout: float | None) -> None:
         address, hwaccel = self.address, self._reading.hwaccel
+        if address.scheme == "pipe":
+            _widen_pipe(int(address.url.partition(":")[2]))
         try:
             self.container = av.open(
                 address.url,
