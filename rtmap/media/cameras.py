@@ -7,9 +7,11 @@ from fractions import Fraction
 import av
 import av.device
 
-from ..errors import RtmapError
+from ..errors import RtmapError, UsageError
 
 DEVICE_FORMATS = ("v4l2", "video4linux2", "avfoundation", "dshow", "lavfi")
+CODED_FORMATS = ("mjpeg", "h264")
+"""What a camera may be asked for in place of a pixel format."""
 _NATIVE = {"darwin": "avfoundation", "win32": "dshow"}
 
 
@@ -60,7 +62,7 @@ def capture_options(
     pixel_format: str | None,
     rate: Fraction | None,
 ) -> dict[str, str]:
-    """For a device, or a raw stream. `pixel_format` may also be mjpeg, for a camera."""
+    """For a device, or a raw stream."""
     options = {}
     if size:
         options["video_size"] = f"{size[0]}x{size[1]}"
@@ -70,6 +72,8 @@ def capture_options(
         options["framerate"] = "30"  # Its default is 29.97, which most cameras refuse.
     if pixel_format and format in ("v4l2", "video4linux2"):
         options["input_format"] = pixel_format
+    elif pixel_format in CODED_FORMATS:
+        raise UsageError(f"only a V4L2 camera can be asked for {pixel_format}")
     elif pixel_format:
-        options["vcodec" if pixel_format == "mjpeg" else "pixel_format"] = pixel_format
+        options["pixel_format"] = pixel_format
     return options

@@ -12,6 +12,7 @@ from av.codec.hwaccel import hwdevices_available
 
 from ..errors import RtmapError, UsageError
 from ..frames.pictures import check_size
+from .cameras import CODED_FORMATS
 
 Size = tuple[int, int]
 
@@ -82,7 +83,7 @@ class Reading:
         except ValueError:
             raise UsageError(f"unknown input format {format!r}") from None
         try:
-            if pixel_format not in (None, "mjpeg", "h264"):
+            if pixel_format not in (None, *CODED_FORMATS):
                 av.VideoFormat(str(pixel_format))
         except ValueError:
             raise UsageError(f"unknown input pixel format {pixel_format!r}") from None

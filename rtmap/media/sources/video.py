@@ -120,12 +120,13 @@ class VideoSource(Source):
         address, hwaccel = self.address, self._reading.hwaccel
         if address.scheme == "pipe":
             _widen_pipe(int(address.url.partition(":")[2]))
+        options = _demuxer_options(address, self._reading)
         try:
             self.container = av.open(
                 address.url,
                 format=address.format,
                 options={"max_pixels": str(MAX_PIXELS)},
-                container_options=_demuxer_options(address, self._reading),
+                container_options=options,
                 timeout=(timeout, STALL_SECONDS) if address.kind == "url" else None,
                 metadata_errors="replace",
                 hwaccel=HWAccel(hwaccel, allow_software_fallback=False) if hwaccel else None,
