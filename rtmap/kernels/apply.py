@@ -229,11 +229,11 @@ class _Step:
         layout, encoding = self.variant.output, self.frame.encoding
         if layout.rgb:
             codes = [
-                pack.quantise(x * encoding.scale, encoding.zero, noise).split() for x in signal
+                pack.quantise_level(x * encoding.scale, noise, encoding).split() for x in signal
             ]
         else:
             luma, noises = pack.luma(signal, encoding), noise.split()
-            codes = [pack.quantise(luma, encoding.zero, noise).split(), [], []]
+            codes = [pack.quantise_level(luma, noise, encoding).split(), [], []]
             shared = 1 << layout.components[1].half_width + layout.components[1].half_height
             lumas, blues, reds = luma.split(), signal[2].split(), signal[0].split()
             for i in range(0, 4, shared):
@@ -276,7 +276,8 @@ class _Step:
         phase = self._columns(run & DITHER_PERIOD // (2 * self.target.lanes) - 1)
         y = Lanes.join([row for row in self.rows for _ in (0, 1)])
         noise = scatter(phase, y) * (0 if program.stages.plain else pack.DITHER_CODES)
-        self._pack(pack.to_signal(light, frame.encoding), noise, run)
+        rough = self.variant.output.sample_bytes == 1 and not program.stages.plain
+        self._pack(pack.to_signal(light, frame.encoding, rough), noise, run)
 
 
 @cache

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from ..colour import fits
+from . import x86
 from .maths import clamp, polynomial
 from .runtime import impl, ti
 
@@ -95,7 +96,9 @@ class Lanes(NDArrayOperatorsMixin):
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **_: Any) -> "Lanes":
         if ufunc in _COMPOSED:
             return _COMPOSED[ufunc](*inputs)
-        return _emit(_NATIVE[ufunc], *inputs)
+        width = max(value.width for value in inputs if isinstance(value, Lanes))
+        fusable = self.floating and x86.function(ufunc.__name__, width)
+        return _emit(fusable or _NATIVE[ufunc], *inputs)
 
 
 def _emit(function: Callable[..., Expression], *inputs: Any) -> Lanes:
@@ -133,6 +136,18 @@ def _exp2(x: Lanes) -> Lanes:
     return result
 
 
+def _rough_inverse(x: Lanes) -> Lanes:
+    estimate = x86.function("inverse", x.width)
+    return _emit(estimate, x) if estimate else 1 / x
+
+
+def _rough_fourth_root(x: Lanes, exponent: float) -> Lanes:
+    if exponent != 0.25:
+        raise TypeError("lanes have no general power: use maths.power")
+    step = x86.function("inverse_root", x.width) or ti.sqrt
+    return _emit(step, _emit(step, x))
+
+
 _NATIVE: dict[np.ufunc, Callable[..., Expression]] = {
     np.add: operator.add,
     np.subtract: operator.sub,
@@ -147,4 +162,9 @@ _NATIVE: dict[np.ufunc, Callable[..., Expression]] = {
     np.maximum: lambda a, b: ti.select(a > b, a, b),
     np.minimum: lambda a, b: ti.select(a < b, a, b),
 }
-_COMPOSED: dict[np.ufunc, Callable[..., Lanes]] = {np.log2: _log2, np.exp2: _exp2}
+_COMPOSED: dict[np.ufunc, Callable[..., Lanes]] = {
+    np.log2: _log2,
+    np.exp2: _exp2,
+    np.reciprocal: _rough_inverse,
+    np.power: _rough_fourth_root,
+}

@@ -48,6 +48,16 @@ def power(x: Values, exponent: Values) -> Values:
     return np.exp2(np.log2(np.maximum(x, TINY)) * exponent)
 
 
+def rough_quotient(a: Values, b: Values) -> Values:
+    """a / b; in a kernel, only to 1e-4 of it, but sooner."""
+    return a * np.reciprocal(b)
+
+
+def rough_fourth_root(x: Values) -> Values:
+    """In a kernel, only to 6e-4 of it, but sooner."""
+    return np.power(x, 0.25)
+
+
 def scatter(x: Values, y: Values) -> Values:
     """A fixed pattern in ±0.5 over integer positions, evenly spread in any small window.
 

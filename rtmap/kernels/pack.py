@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..colour import fits, matrices
-from .maths import Colour, Values, dot
+from .maths import Colour, Values, dot, rough_fourth_root
 
 _LUMA = matrices.LUMA_WEIGHTS["bt709"]
 DITHER_CODES = 0.96
@@ -34,6 +34,8 @@ class Encoding(NamedTuple):
     """code = scale·curve + zero. This holds the half that makes truncation round."""
     chroma_scale: tuple[Values, ...]
     chroma_zero: Values
+    white: Values
+    """Its code. Rough arithmetic can pass it, which at full range would wrap to black."""
 
 
 @cache
@@ -50,18 +52,21 @@ def encoding(display: Display, depth: int, rgb: bool) -> Encoding:
         constant * scale[0] + zero[0] + 0.5,
         tuple(leading * scale[1] / (2 - 2 * weight) for weight in (_LUMA[2], _LUMA[0])),
         zero[1] + 0.5,
+        round(scale[0] + zero[0]),
     )
 
 
-def _curve(light: Values, numbers: Encoding) -> Values:
-    result = root = np.sqrt(np.sqrt(light))
+def _curve(root: Values, numbers: Encoding) -> Values:
+    result = root
     for coefficient in reversed(numbers.curve):
         result = (result + coefficient) * root
     return result
 
 
-def to_signal(light: Colour, numbers: Encoding) -> Colour:
-    return [_curve(channel, numbers) for channel in light]
+def to_signal(light: Colour, numbers: Encoding, rough: bool = False) -> Colour:
+    """`rough` may add a quarter of an 8-bit code to the error."""
+    roots = (rough_fourth_root(x) if rough else np.sqrt(np.sqrt(x)) for x in light)
+    return [_curve(root, numbers) for root in roots]
 
 
 def luma(signal: Colour, numbers: Encoding) -> Values:
@@ -79,3 +84,8 @@ def chroma(
 
 def quantise(codes: Values, zero: Values, noise: Values) -> Values:
     return (codes + (noise + zero)).astype(np.int32)
+
+
+def quantise_level(codes: Values, noise: Values, numbers: Encoding) -> Values:
+    """For luma, or one of R', G' and B'."""
+    return np.minimum(quantise(codes, numbers.zero, noise), numbers.white)

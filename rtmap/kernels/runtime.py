@@ -17,14 +17,13 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cache
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..errors import RtmapError
-from . import devices
+from . import devices, processor
 
 os.environ["TI_SKIP_VERSION_CHECK"] = "ON"  # Otherwise Taichi reports to its makers' server.
 os.environ["ENABLE_TAICHI_HEADER_PRINT"] = "False"
@@ -94,23 +93,6 @@ def _cache_folder() -> str | None:
     return str(folder) if os.access(folder, os.W_OK) else None
 
 
-def _threads() -> int:
-    asked = os.environ.get("RTMAP_THREADS", "")
-    if asked.isdecimal() and int(asked) > 0:
-        return int(asked)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
-def _cpu_lanes() -> int:
-    """One AVX-512 register. With AVX2 or NEON, four pixels of that width would not fit them all."""
-    if os.environ.get("RTMAP_LANES") in ("4", "8", "16"):
-        return int(os.environ["RTMAP_LANES"])
-    features = getattr(import_module("numpy._core._multiarray_umath"), "__cpu_features__", {})
-    return 16 if features.get("AVX512F") else 8
-
-
 @cache
 def _opengl_loads() -> bool:
     """Tried in a process of its own: with EGL but no display, Taichi's loader crashes."""
@@ -136,13 +118,15 @@ def _start(name: str) -> Device:
         settings |= {
             "real_matrix_scalarize": False,  # Arithmetic on a ti.Vector becomes SIMD code.
             "make_cpu_multithreading_loop": False,  # Or short loops run on one core.
-            "cpu_max_num_threads": _threads(),
+            "cpu_max_num_threads": processor.threads(),
+            "num_compile_threads": 0,  # So that the only threads it starts are the kernels'.
         }
     if os.environ.get("RTMAP_CHECK_BOUNDS"):
         settings |= {"debug": True, "check_out_of_bound": True}
     forced = os.environ.pop("TI_ARCH", None)  # It would silently overrule `name`.
     try:
-        with contextlib.redirect_stdout(io.StringIO()):
+        spread = processor.spreading_threads if name == "cpu" else contextlib.nullcontext
+        with contextlib.redirect_stdout(io.StringIO()), spread():
             ti.set_logging_level("critical")
             ti.init(
                 arch=getattr(ti, name),
@@ -166,7 +150,7 @@ def _start(name: str) -> Device:
     finally:
         if forced is not None:
             os.environ["TI_ARCH"] = forced
-    return Device(name, _cpu_lanes() if name == "cpu" else GPU_LANES, impl.get_runtime().prog)
+    return Device(name, processor.lanes() if name == "cpu" else GPU_LANES, impl.get_runtime().prog)
 
 
 @atexit.register

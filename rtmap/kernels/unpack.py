@@ -10,7 +10,7 @@ from ..colour import fits, matrices
 from ..colour.dolby import Curve, Reshaping
 from ..colour.signal import DOLBY_VISION, Signal
 from ..colour.transfer import HLG_PEAK_NITS, SDR_GAMMA, WHITE_NITS
-from .maths import TINY, Colour, Values, clamp, dot, largest, polynomial, power, smallest
+from .maths import TINY, Colour, Values, clamp, dot, largest, polynomial, power, rough_fourth_root, rough_quotient, smallest
 from .picture import Layout
 from .reshape import reshape
 
@@ -142,7 +142,7 @@ def _linear(signal: Colour, numbers: Decoding, transfer: str) -> Colour:
         return [_pq(clamp(e, 0, 1)) for e in signal]
     if transfer == "hlg":
         scene = [_hlg(clamp(e, 0, fits.HLG_LARGEST)) for e in signal]
-        root = np.sqrt(np.sqrt(np.sqrt(dot([w * (1 / 3) for w in numbers.luminance], scene))))
+        root = np.sqrt(rough_fourth_root(dot([w * (1 / 3) for w in numbers.luminance], scene)))
         gain = root * polynomial(root, fits.hlg_gain())
         return [channel * gain for channel in scene]
     if transfer == "sdr":
@@ -154,7 +154,7 @@ def _linear(signal: Colour, numbers: Decoding, transfer: str) -> Colour:
 
 def _pq(e: Values) -> Values:
     _, zero, pole = fits.pq()
-    ratio = (e + zero) / (pole - e)
+    ratio = rough_quotient(e + zero, pole - e)
     root = ratio * ratio * e
     return root * root
 

@@ -1,0 +1,67 @@
+"""What the host's processor has, and where the CPU backend's threads run."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from importlib import import_module
+from pathlib import Path
+
+_THREAD_NAME = "rtmap-kernels\n"
+_MOST_PINNED = 4
+"""With more cores, two threads on one cost less than waiting for a pinned one whose core is busy."""
+
+
+def has(feature: str) -> bool:
+    """By NumPy's name for it, such as AVX2."""
+    features = getattr(import_module("numpy._core._multiarray_umath"), "__cpu_features__", {})
+    return bool(features.get(feature))
+
+
+def lanes() -> int:
+    """One AVX-512 register. With AVX2 or NEON, four pixels of that width would not fit them all."""
+    if os.environ.get("RTMAP_LANES") in ("4", "8", "16"):
+        return int(os.environ["RTMAP_LANES"])
+    return 16 if has("AVX512F") else 8
+
+
+def threads() -> int:
+    asked = os.environ.get("RTMAP_THREADS", "")
+    if asked.isdecimal() and int(asked) > 0:
+        return int(asked)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _named_threads() -> list[int]:
+    found = []
+    for task in Path("/proc/self/task").iterdir():
+        with contextlib.suppress(OSError):  # It may have ended.
+            if (task / "comm").read_bytes() == _THREAD_NAME.encode():
+                found.append(int(task.name))
+    return found
+
+
+@contextlib.contextmanager
+def spreading_threads() -> Iterator[None]:
+    """Gives each thread that is started inside a core of its own, if there is just one for each.
+
+    Linux often wakes two of them on one core, and a kernel is over before it moves either. They are
+    known by their name, which a thread takes from the one that starts it.
+    """
+    name = Path("/proc/thread-self/comm")
+    try:
+        own = name.read_bytes()
+        name.write_text(_THREAD_NAME.strip())
+    except OSError:  # Not Linux.
+        yield
+        return
+    try:
+        yield
+    finally:
+        name.write_bytes(own[:-1])
+    with contextlib.suppress(OSError):
+        cores, started = os.sched_getaffinity(0), _named_threads()
+        if len(started) == len(cores) <= _MOST_PINNED:
+            for thread, core in zip(started, cores, strict=True):
+                os.sched_setaffinity(thread, {core})
