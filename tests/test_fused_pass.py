@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import rtmap
-from rtmap.kernels import apply
+from rtmap.kernels import apply, processor, runtime, sprays
 from rtmap.kernels.finish import Pixel, table_on_host
 from rtmap.kernels.maths import TINY
-from rtmap.operators import OPERATORS
+from rtmap.operators import OPERATORS, level_table, spray_patterns
 
 from . import clips
 from .reference import video
@@ -91,6 +91,42 @@ def test_every_plan_is_carried_out(operator, monkeypatch):
         )
         tone = tone * look.exposure / (1 + tone * (look.exposure - 1))
     assert_matches(result, video.finished(np.dstack(colour or rgb), tone, look.gain, look.knee))
+
+
+@pytest.fixture(params=sorted({4, 8, 16} - {processor.lanes()}))
+def other_lanes(request, monkeypatch):
+    monkeypatch.setenv("RTMAP_LANES", str(request.param))
+    runtime._stop()
+    yield
+    runtime._stop()
+
+
+def test_the_lane_counts_of_other_processors(other_lanes, monkeypatch):
+    for transfer in ("pq", "hlg"):
+        test_the_default_look("yuv420p10le", transfer, "bt2020", False, "yuv420p")
+    test_every_plan_is_carried_out("hdrace", monkeypatch)
+    test_rough_arithmetic_does_not_pass_white("rgb24", 255)
+
+
+@pytest.mark.parametrize(("output", "white"), [("rgb24", 255), ("rgb48le", 65535)])
+def test_rough_arithmetic_does_not_pass_white(output, white):
+    ramp = np.geomspace(1000, 10000, 512)[:, None] * np.ones((32, 512, 3))
+    mapper = rtmap.ToneMapper(backend="cpu", exposure=16, pixel_format=output)
+    assert mapper.process(clips.frame(ramp)).to_ndarray().min() > 0.99 * white
+
+
+@pytest.mark.parametrize("points", [8, 250])
+def test_the_spray_kernel_against_plain_sums(points):
+    image = np.random.default_rng(0).lognormal(0, 2, (9, 9)).astype(np.float32)
+    pool, levels = spray_patterns.even(2, points, (4, 4)), np.exp2(level_table.ladder(-8, 8))
+    with runtime.session("cpu"):
+        found = sprays.race_terms(image, np.int32([4]), np.int32([4]), pool, 2, levels)[0, 0]
+    y = image[4 + pool[..., :1], 4 + pool[..., 1:]].astype(np.float64)
+    mu = np.sqrt(y.mean(1) * np.exp(np.log(y).mean(1)))[:, None]
+    own, others = levels / (levels + mu), y / (y + mu)
+    high, low = others.max(1, keepdims=True), others.min(1, keepdims=True)
+    terms = (levels / y.max(1, keepdims=True), own / high, 0.5 + high / low * (own - others))
+    assert abs(found - [term.clip(0, 1).mean((0, 1)) for term in terms]).max() < 1e-4
 
 
 @pytest.mark.parametrize(

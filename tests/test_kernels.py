@@ -7,6 +7,7 @@ import sys
 import pytest
 
 import rtmap
+from rtmap.kernels import processor, x86
 from rtmap.kernels.runtime import impl
 from rtmap.operators import OPERATORS
 
@@ -35,6 +36,41 @@ def test_the_generated_code_is_vectorised(lanes, tmp_path):
     assert widths.count("") < 0.1 * len(widths)
     assert "sqrt.f32(float %" not in code.replace("declare float @llvm.sqrt.f32(float %", "")
     assert not re.search(r"call .*@(?:llvm\.)?(?:pow|exp|log)", code)
+    if sys.platform == "linux" and processor.has({4: "", 8: "AVX2", 16: "AVX512F"}[lanes]):
+        assert len(re.findall(r"= fmul [a-z ]*contract", code)) > 100
+        assert re.search(r"call .*@llvm\.x86\.avx.*rsqrt", code)
+
+
+def test_the_bitcode_is_built_from_its_source():
+    source = x86.BITCODE.with_suffix(".ll").read_bytes()
+    built = system.run([system.program("llvm-as-15")], input=source).stdout
+    fresh, kept = (
+        system.run([system.program("llvm-dis-15")], input=code).stdout
+        for code in (built, x86.BITCODE.read_bytes())
+    )
+    assert fresh == kept
+
+
+PRINT_CORES = """
+import os, sys, rtmap
+
+os.sched_setaffinity(0, map(int, sys.argv[1:]))
+name = open("/proc/self/comm").read()
+rtmap.ToneMapper(backend="cpu")
+assert open("/proc/self/comm").read() == name
+assert len(os.sched_getaffinity(0)) == 2
+cores = [os.sched_getaffinity(int(thread)) for thread in os.listdir("/proc/self/task")]
+print(sorted(min(some) for some in cores if len(some) == 1))
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux" or processor.threads() < 2, reason="needs two cores")
+@pytest.mark.parametrize("threads", [1, 2])
+def test_threads_are_pinned_only_if_they_fill_the_cores(threads):
+    cores = sorted(os.sched_getaffinity(0))[:2]
+    settings = os.environ | {"RTMAP_THREADS": str(threads)}
+    printed = system.run([sys.executable, "-c", PRINT_CORES, *cores], env=settings, text=True)
+    assert printed.stdout.strip() == str(cores if threads == 2 else [])
 
 
 OTHER_SETTINGS = {

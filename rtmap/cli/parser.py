@@ -212,7 +212,7 @@ def _bench(parser: Parser) -> None:
         "--transfer", choices=("pq", "hlg"), default="pq", help="of the frames (default pq)"
     )
     parser.add_argument(
-        "--frames", type=int, default=100, help="in each of three rounds (default 100)"
+        "--frames", type=int, default=40, help="in each of seven rounds (default 40)"
     )
     parser.add_argument(
         "--quick", action="store_true", help="leave out the growth with size and threads"

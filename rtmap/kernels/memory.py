@@ -5,13 +5,15 @@ GPU, a picture and all its numbers go up in one buffer of 32-bit words, and the 
 in another. Both stay on the device from frame to frame.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from . import picture as pictures
+from . import x86
 from .lanes import Expression, Lanes, assign, element, vector
 from .maths import Values
 from .picture import Bytes, Picture
@@ -66,12 +68,22 @@ class Buffer:
 
     def take_records(self, index: Lanes, size: int) -> list[Lanes]:
         """Each of `size` 32-bit words from every position on, so that one address serves all."""
-
-        def word(part: Lanes, k: int) -> Lanes:
-            return part.each(lambda i: element(self.array, i + k), False)
-
-        records = [[word(part, k) for k in range(size)] for part in (index & _INDEX_MASK).split()]
+        records = [self._records(part, size) for part in index.split()]
         return [Lanes.join(parts) for parts in zip(*records, strict=True)]
+
+    def _records(self, index: Lanes, size: int) -> list[Lanes]:
+        lanes = index.width
+        starts = [(Lanes.integer(element(index.only, i)) & _INDEX_MASK).only for i in range(lanes)]
+
+        def words(places: Iterable[tuple[Expression, int]]) -> Lanes:
+            return Lanes([vector([element(self.array, i + k) for i, k in places])], lanes, False)
+
+        transpose = x86.procedure("transpose", lanes)
+        if not transpose or size != 4:
+            return [words(product(starts, [k])) for k in range(size)]
+        rows = [words(product(starts[i::4], range(4))) for i in range(4)]
+        transpose(*(row.only for row in rows))
+        return rows
 
     def take_floats(self, index: Lanes) -> Lanes:
         """From an array of 32-bit words."""

@@ -8,7 +8,7 @@ from pathlib import Path
 
 _THREAD_NAME = "rtmap-kernels\n"
 _MOST_PINNED = 4
-"""With more cores, two threads on one cost less than waiting for a pinned one whose core is busy."""
+"""With more cores, two threads on one cost little, and a pinned thread may wait for a busy core."""
 
 
 def has(feature: str) -> bool:

@@ -5,18 +5,22 @@ cost a round trip in the middle of every frame.
 """
 
 from functools import cache, lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from . import runtime
 from .launch import Launcher
+from .picture import aligned
 from .runtime import Array, ti
 
 Floats = NDArray[np.float32]
 Integers = NDArray[np.int32]
 
 _NOTHING = 1e-30
+_GROUP = 5
+"""Points that are added up in registers."""
 
 
 @ti.func
@@ -24,14 +28,23 @@ def _at_most(values: runtime.Static, limit: runtime.Static):  # type: ignore[no-
     return ti.select(values < limit, values, limit)  # On the CPU, ti.min is three times dearer.
 
 
+@ti.func
+def _contrast(  # type: ignore[no-untyped-def]
+    steep: runtime.Static, slope: float, mu: float, y: float
+):
+    contrast = steep - slope * y / (y + mu)
+    return _at_most(ti.select(contrast > -0.5, contrast, -0.5), 0.5)
+
+
 @cache
 def _race(width: int) -> Launcher:
     """For this many levels; for each centre's own value if 1."""
+    Terms: Any = ti.types.ndarray(ti.types.vector(width, ti.f32), 1)
 
     @ti.kernel
     def race(  # type: ignore[no-untyped-def]
         image: Array, logs: Array, offsets: Array, centres: Array, firsts: Array, levels: Array,
-        terms: Array, sprays: int, points: int,
+        terms: Terms, sprays: int, points: int,
     ):  # fmt: skip
         ti.loop_config(block_dim=16)
         for node in range(centres.shape[0]):
@@ -39,7 +52,9 @@ def _race(width: int) -> Launcher:
             level = ti.Vector([levels[k] for k in ti.static(range(width))])
             if ti.static(width == 1):
                 level[0] = image[centre]
-            rsr, nr_rsr, nr_ace = level * 0.0, level * 0.0, level * 0.0
+            # The sums stay in memory: LLVM takes a vector variable apart at each turn of a loop.
+            rsr, nr_rsr, nr_ace = node * 3, node * 3 + 1, node * 3 + 2
+            terms[rsr], terms[nr_rsr], terms[nr_ace] = level * 0.0, level * 0.0, level * 0.0
             for spray in range(firsts[node], firsts[node] + sprays):
                 total, log_total, lit, high, low = 0.0, 0.0, 0, _NOTHING, 1 / _NOTHING
                 for point in range(spray * points, (spray + 1) * points):
@@ -54,16 +69,19 @@ def _race(width: int) -> Launcher:
                 t = level / (level + mu)
                 slope = high / (high + mu) * (1 + mu / low)
                 steep = t * slope
-                rsr += _at_most(level * (1 / high), 1.0)
-                nr_rsr += _at_most(t * (1 + mu / high), 1.0)
-                for point in range(spray * points, (spray + 1) * points):
+                terms[rsr] = terms[rsr] + _at_most(level * (1 / high), 1.0)
+                terms[nr_rsr] = terms[nr_rsr] + _at_most(t * (1 + mu / high), 1.0)
+                for group in range(points // _GROUP):
+                    first, part = spray * points + group * _GROUP, level * 0.0
+                    for k in ti.static(range(_GROUP)):
+                        part += _contrast(steep, slope, mu, image[centre + offsets[first + k]])
+                    terms[nr_ace] = terms[nr_ace] + part
+                for point in range((spray + 1) * points - points % _GROUP, (spray + 1) * points):
                     y = image[centre + offsets[point]]
-                    contrast = steep - slope * y / (y + mu)
-                    nr_ace += _at_most(ti.select(contrast > -0.5, contrast, -0.5), 0.5)
-            for k in ti.static(range(width)):
-                terms[node * 3 * width + k] = rsr[k] / sprays
-                terms[(node * 3 + 1) * width + k] = nr_rsr[k] / sprays
-                terms[(node * 3 + 2) * width + k] = nr_ace[k] / (sprays * points) + 0.5
+                    terms[nr_ace] = terms[nr_ace] + _contrast(steep, slope, mu, y)
+            terms[rsr] = terms[rsr] * (1 / sprays)
+            terms[nr_rsr] = terms[nr_rsr] * (1 / sprays)
+            terms[nr_ace] = terms[nr_ace] * (1 / (sprays * points)) + 0.5
 
     return Launcher(race)
 
@@ -121,7 +139,9 @@ def race_terms(
         terms = _race_on_host(padded.take(places), levels)
     else:
         levels = np.zeros(1, np.float32) if levels is None else levels
-        terms = np.empty(centres.size * 3 * levels.size, np.float32)
+        terms = (
+            aligned(centres.size * 3 * levels.size * 4).view(np.float32).reshape(-1, levels.size)
+        )
         arrays = (padded, logs, offsets.reshape(-1), centres, firsts, levels, terms)
         _race(levels.size)(device, *arrays, sprays, pool.shape[1])
     return terms.reshape(rows.size, columns.size, 3, -1)

@@ -10,7 +10,19 @@ from ..colour import fits, matrices
 from ..colour.dolby import Curve, Reshaping
 from ..colour.signal import DOLBY_VISION, Signal
 from ..colour.transfer import HLG_PEAK_NITS, SDR_GAMMA, WHITE_NITS
-from .maths import TINY, Colour, Values, clamp, dot, largest, polynomial, power, rough_fourth_root, rough_quotient, smallest
+from .maths import (
+    TINY,
+    Colour,
+    Values,
+    clamp,
+    dot,
+    largest,
+    polynomial,
+    power,
+    rough_fourth_root,
+    rough_quotient,
+    smallest,
+)
 from .picture import Layout
 from .reshape import reshape
 

@@ -86,3 +86,61 @@ define void @inverse16(<16 x float>* %out, <16 x float>* %a) alwaysinline {
   store <16 x float> %z, <16 x float>* %out, align 4
   ret void
 }
+
+; Transposes, in place, each 4 × 4 block of four vectors. LLVM would otherwise load every lane alone.
+
+define void @transpose8(<8 x float>* %a, <8 x float>* %b, <8 x float>* %c, <8 x float>* %d) alwaysinline {
+  %a0 = load <8 x float>, <8 x float>* %a, align 4
+  %b0 = load <8 x float>, <8 x float>* %b, align 4
+  %c0 = load <8 x float>, <8 x float>* %c, align 4
+  %d0 = load <8 x float>, <8 x float>* %d, align 4
+  %a1 = shufflevector <8 x float> %a0, <8 x float> %b0,
+    <8 x i32> <i32 0, i32 8, i32 1, i32 9, i32 4, i32 12, i32 5, i32 13>
+  %b1 = shufflevector <8 x float> %a0, <8 x float> %b0,
+    <8 x i32> <i32 2, i32 10, i32 3, i32 11, i32 6, i32 14, i32 7, i32 15>
+  %c1 = shufflevector <8 x float> %c0, <8 x float> %d0,
+    <8 x i32> <i32 0, i32 8, i32 1, i32 9, i32 4, i32 12, i32 5, i32 13>
+  %d1 = shufflevector <8 x float> %c0, <8 x float> %d0,
+    <8 x i32> <i32 2, i32 10, i32 3, i32 11, i32 6, i32 14, i32 7, i32 15>
+  %a2 = shufflevector <8 x float> %a1, <8 x float> %c1,
+    <8 x i32> <i32 0, i32 1, i32 8, i32 9, i32 4, i32 5, i32 12, i32 13>
+  %b2 = shufflevector <8 x float> %a1, <8 x float> %c1,
+    <8 x i32> <i32 2, i32 3, i32 10, i32 11, i32 6, i32 7, i32 14, i32 15>
+  %c2 = shufflevector <8 x float> %b1, <8 x float> %d1,
+    <8 x i32> <i32 0, i32 1, i32 8, i32 9, i32 4, i32 5, i32 12, i32 13>
+  %d2 = shufflevector <8 x float> %b1, <8 x float> %d1,
+    <8 x i32> <i32 2, i32 3, i32 10, i32 11, i32 6, i32 7, i32 14, i32 15>
+  store <8 x float> %a2, <8 x float>* %a, align 4
+  store <8 x float> %b2, <8 x float>* %b, align 4
+  store <8 x float> %c2, <8 x float>* %c, align 4
+  store <8 x float> %d2, <8 x float>* %d, align 4
+  ret void
+}
+
+define void @transpose16(<16 x float>* %a, <16 x float>* %b, <16 x float>* %c, <16 x float>* %d) alwaysinline {
+  %a0 = load <16 x float>, <16 x float>* %a, align 4
+  %b0 = load <16 x float>, <16 x float>* %b, align 4
+  %c0 = load <16 x float>, <16 x float>* %c, align 4
+  %d0 = load <16 x float>, <16 x float>* %d, align 4
+  %a1 = shufflevector <16 x float> %a0, <16 x float> %b0,
+    <16 x i32> <i32 0, i32 16, i32 1, i32 17, i32 4, i32 20, i32 5, i32 21, i32 8, i32 24, i32 9, i32 25, i32 12, i32 28, i32 13, i32 29>
+  %b1 = shufflevector <16 x float> %a0, <16 x float> %b0,
+    <16 x i32> <i32 2, i32 18, i32 3, i32 19, i32 6, i32 22, i32 7, i32 23, i32 10, i32 26, i32 11, i32 27, i32 14, i32 30, i32 15, i32 31>
+  %c1 = shufflevector <16 x float> %c0, <16 x float> %d0,
+    <16 x i32> <i32 0, i32 16, i32 1, i32 17, i32 4, i32 20, i32 5, i32 21, i32 8, i32 24, i32 9, i32 25, i32 12, i32 28, i32 13, i32 29>
+  %d1 = shufflevector <16 x float> %c0, <16 x float> %d0,
+    <16 x i32> <i32 2, i32 18, i32 3, i32 19, i32 6, i32 22, i32 7, i32 23, i32 10, i32 26, i32 11, i32 27, i32 14, i32 30, i32 15, i32 31>
+  %a2 = shufflevector <16 x float> %a1, <16 x float> %c1,
+    <16 x i32> <i32 0, i32 1, i32 16, i32 17, i32 4, i32 5, i32 20, i32 21, i32 8, i32 9, i32 24, i32 25, i32 12, i32 13, i32 28, i32 29>
+  %b2 = shufflevector <16 x float> %a1, <16 x float> %c1,
+    <16 x i32> <i32 2, i32 3, i32 18, i32 19, i32 6, i32 7, i32 22, i32 23, i32 10, i32 11, i32 26, i32 27, i32 14, i32 15, i32 30, i32 31>
+  %c2 = shufflevector <16 x float> %b1, <16 x float> %d1,
+    <16 x i32> <i32 0, i32 1, i32 16, i32 17, i32 4, i32 5, i32 20, i32 21, i32 8, i32 9, i32 24, i32 25, i32 12, i32 13, i32 28, i32 29>
+  %d2 = shufflevector <16 x float> %b1, <16 x float> %d1,
+    <16 x i32> <i32 2, i32 3, i32 18, i32 19, i32 6, i32 7, i32 22, i32 23, i32 10, i32 11, i32 26, i32 27, i32 14, i32 15, i32 30, i32 31>
+  store <16 x float> %a2, <16 x float>* %a, align 4
+  store <16 x float> %b2, <16 x float>* %b, align 4
+  store <16 x float> %c2, <16 x float>* %c, align 4
+  store <16 x float> %d2, <16 x float>* %d, align 4
+  ret void
+}

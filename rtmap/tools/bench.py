@@ -29,7 +29,7 @@ log = logging.getLogger("rtmap")
 
 _DISTINCT_BYTES = 100_000_000
 """Of different frames, so that they come from memory and not from the processor's cache."""
-_ROUNDS = 3
+_ROUNDS = 7
 _GROWTH_SIZES = ((1280, 720), (1920, 1080), (3840, 2160), (7680, 4320))
 _PEER, _SCALE, _COPY = "FFmpeg zscale chain", "FFmpeg scale, perceptual", "plain copy (the limit)"
 _CHAINS = {_PEER: peers.ZSCALE, _SCALE: peers.SWSCALE}
