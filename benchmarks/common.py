@@ -26,7 +26,7 @@ def run(*command: object, **environment: str) -> Cost:
     process.returncode = status
     if status:
         sys.exit(f"failed: {command}")
-    unit = 1e6 if sys.platform == "darwin" else 1e3
+    unit = 1e6 if sys.platform == "darwin" else 1e6 / 1024
     return Cost(time.perf_counter() - start, usage.ru_maxrss / unit)
 
 

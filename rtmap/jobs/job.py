@@ -29,7 +29,7 @@ log = logging.getLogger("rtmap")
 
 Progress = Callable[[int, int | None], None]
 
-QUEUE_ITEMS = 6
+QUEUE_ITEMS = 4
 _LONGEST_LAG_SECONDS = 0.25
 """Frames from a camera or a broadcast are dropped to stay this close behind it."""
 

@@ -92,7 +92,7 @@ def _peak_megabytes() -> float | None:
     import resource
 
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        1e6 if sys.platform == "darwin" else 1e3
+        1e6 if sys.platform == "darwin" else 1e6 / 1024
     )
 
 
