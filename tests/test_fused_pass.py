@@ -1,6 +1,7 @@
 """The vectorised pass, against the same steps in plain float64."""
 
 import av
+import av.filter
 import numpy as np
 import pytest
 

@@ -4,7 +4,7 @@ import ctypes
 import re
 from fractions import Fraction
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import av
 import numpy as np
@@ -93,7 +93,7 @@ def check_size(width: int, height: int) -> None:
 
 def _plane(plane: av.video.plane.VideoPlane) -> Plane:
     if plane.line_size > 0:
-        return Plane(np.frombuffer(plane, np.uint8), plane.line_size)  # type: ignore[call-overload]
+        return Plane(np.frombuffer(cast(bytes, plane), np.uint8), plane.line_size)
     # Rows that run upwards, as after FFmpeg's vflip: the pointer is to the last row in memory.
     stride = -plane.line_size
     memory = ctypes.string_at(plane.buffer_ptr - stride * (plane.height - 1), plane.buffer_size)

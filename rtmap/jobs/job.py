@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import av
 
 from ..errors import RtmapError, UsageError
+from ..media import pyav
 from ..media.address import Address, Name, is_numbered, members
 from ..media.options import Reading, Writing
 from ..media.sinks import atomic
@@ -111,7 +112,7 @@ class _Run:
         self._watch(seconds)
 
     def _is_late(self, frame: av.VideoFrame) -> bool:
-        lag = time.monotonic() - frame.time
+        lag = time.monotonic() - pyav.seconds(frame)
         self._least_lag = min(self._least_lag, lag) if self._reader.backlog else lag
         return self._source.address.paced and lag - self._least_lag > _LONGEST_LAG_SECONDS
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import av
 
 from ..errors import RtmapError
+from ..media import pyav
 from ..media.sources.source import Source
 from .newest import Newest
 
@@ -63,10 +64,10 @@ class Feed:
     def _wait_for_turn(self, frame: av.VideoFrame, zero: float) -> float:
         """`zero` is the clock's time at the stream's time zero. Gives it anew."""
         with self._wake:
-            self._wake.wait_for(self._interrupted, zero + frame.time - time.monotonic())
+            self._wake.wait_for(self._interrupted, zero + pyav.seconds(frame) - time.monotonic())
             paused = self._paused
             self._wake.wait_for(lambda: self._interrupted() or not self._paused)
-        now = time.monotonic() - frame.time
+        now = time.monotonic() - pyav.seconds(frame)
         return now if paused or now - zero > _CATCH_UP_SECONDS else zero
 
     def _play(self, start: float) -> None:
@@ -76,9 +77,9 @@ class Feed:
                 zero = self._wait_for_turn(frame, zero)
             if self._interrupted():
                 return
-            if not start or frame.time >= start:
-                zero = time.monotonic() - frame.time if zero is None else zero
-                self.position = frame.time
+            if not start or pyav.seconds(frame) >= start:
+                zero = time.monotonic() - pyav.seconds(frame) if zero is None else zero
+                self.position = pyav.seconds(frame)
                 if paced or not self._paused:
                     self.newest.put(Arrival(frame, time.monotonic()))
         if paced:

@@ -13,6 +13,7 @@ from ..colour.transfer import WHITE_NITS
 from ..frames.decode import Input
 from ..frames.pictures import side_data
 from ..look import Choices, Look, style_of
+from ..media import pyav
 from ..media.sinks.geometry import Orientation
 from ..media.sources.source import Source
 from ..meter import Meter
@@ -67,7 +68,7 @@ def measure(
             signal = given.signal
             meter = Meter(Look(choices, style_of(signal)), signal)
         thumbnail = given.thumbnail(_SAMPLES)
-        scene, _, event = meter.read(given.picture, thumbnail, frame.time)
+        scene, _, event = meter.read(given.picture, thumbnail, pyav.seconds(frame))
         levels = (scene.log_key, scene.smoothed_log_key, *np.percentile(thumbnail[3], (99, 100)))
         # With nothing lit, the meter's key is its black level.
         key, smoothed, bright, peak = (
@@ -75,7 +76,7 @@ def measure(
             * (WHITE_NITS if signal.graded else 1)
             for i, level in enumerate(levels)
         )
-        yield Moment(frame.time, key, smoothed, bright, peak, event)
+        yield Moment(pyav.seconds(frame), key, smoothed, bright, peak, event)
 
 
 def describe(source: Source, overrides: Overrides) -> dict[str, Any]:

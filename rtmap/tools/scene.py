@@ -5,6 +5,7 @@ Light is linear BT.709, in cd/m². The eye looks along z; y is up.
 
 from collections.abc import Iterator
 from fractions import Fraction
+from typing import Any
 
 import av
 import numpy as np
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 from ..colour import matrices
 from ..colour.transfer import PQ_PEAK_NITS, nits_to_pq
 
-Array = NDArray[np.float32]
+Array = NDArray[np.floating[Any]]
 """Points, directions and colours are 3 × n."""
 
 RATE = 30

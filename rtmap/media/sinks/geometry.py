@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import av
+import av.filter
 
 from ...frames.pictures import check_size, pad, side_data
 from ..options import Size

@@ -9,6 +9,7 @@ from typing import Any
 import av
 from av.stream import Disposition, Stream
 
+from ..pyav import fraction
 from ..sources.source import Packet, Source
 from .encoders import MOV_FORMATS, holds
 
@@ -162,7 +163,7 @@ def add_chapters(output: Output, source: Source) -> None:
     """Those that lie in the part being converted, at their new times."""
     chapters = []
     for chapter in source.container.chapters() if source.container else ():
-        base = chapter["time_base"] or _MILLISECONDS
+        base = fraction(chapter["time_base"]) or _MILLISECONDS
         start, end = (
             max(time * base - source.origin, Fraction(0))
             for time in (chapter["start"], chapter["end"])

@@ -7,6 +7,7 @@ import av
 
 from ..address import Address, failure, file_url
 from ..options import Writing
+from ..pyav import ANY_TAGS
 from ..sources.source import Item, Packet, Source
 from . import tracks
 from .atomic import Draft
@@ -48,7 +49,7 @@ class VideoSink(Sink):
             "w",
             encoding.format,
             container_options=_muxer_options(address, encoding.format, source),
-            metadata_errors="replace",
+            **ANY_TAGS,
         )
         try:
             with self._explained():

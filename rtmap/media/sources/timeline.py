@@ -4,6 +4,7 @@ from fractions import Fraction
 
 import av
 
+from ..pyav import fraction
 from .source import Packet
 
 _JUMP_SECONDS = (-1, 10)
@@ -29,8 +30,8 @@ class Timeline:
         stamp = packet.pts if packet.dts is None else packet.dts
         if stamp is None:
             return
-        base, index = packet.time_base, packet.stream_index
-        if packet.stream.type in ("video", "audio"):
+        base, index = fraction(packet.time_base), packet.stream_index
+        if packet.stream and packet.stream.type in ("video", "audio"):
             time = stamp * base
             step = time + self._offset - self._expected.get(index, time + self._offset)
             if self._rejoin:

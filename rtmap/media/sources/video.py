@@ -20,6 +20,7 @@ from ...frames.pictures import MAX_PIXELS, check_size, tags_of
 from .. import cameras
 from ..address import Address, cause, failure
 from ..options import Reading
+from ..pyav import ANY_TAGS, fraction
 from .losses import Losses
 from .source import DEFAULT_RATE, Item, Packet, Source
 from .timeline import Timeline
@@ -128,8 +129,8 @@ class VideoSource(Source):
                 options={"max_pixels": str(MAX_PIXELS)},
                 container_options=options,
                 timeout=(timeout, STALL_SECONDS) if address.kind == "url" else None,
-                metadata_errors="replace",
                 hwaccel=HWAccel(hwaccel, allow_software_fallback=False) if hwaccel else None,
+                **ANY_TAGS,
             )
             self.stream = _main_video(self.container)
         except (av.FFmpegError, OSError, RtmapError, RuntimeError) as error:
@@ -153,11 +154,12 @@ class VideoSource(Source):
 
     def _describe(self) -> None:
         container, stream, start = self.container, self.stream, self._reading.start
-        self.rate = stream.guessed_rate or stream.average_rate or self._reading.rate or DEFAULT_RATE
-        if stream.average_rate and self.rate > 2 * stream.average_rate:
-            self.rate = stream.average_rate  # With a variable rate, the guess is the finest step.
-        self.time_base = stream.time_base or 1 / self.rate
-        self.pixel_aspect = stream.sample_aspect_ratio or Fraction(1)
+        average = fraction(stream.average_rate)
+        self.rate = fraction(stream.guessed_rate) or average or self._reading.rate or DEFAULT_RATE
+        if average and self.rate > 2 * average:
+            self.rate = average  # With a variable rate, the guess is the finest step.
+        self.time_base = fraction(stream.time_base) or 1 / self.rate
+        self.pixel_aspect = fraction(stream.sample_aspect_ratio) or Fraction(1)
         self._listed_frames = 0 if start or self.length else stream.frames
         name = container.format.name
         pictures = name.endswith("_pipe") or name == "image2"
