@@ -9,11 +9,13 @@ import rtmap
 mapper = rtmap.ToneMapper()
 with av.open(sys.argv[1]) as source, av.open(sys.argv[2], "w") as output:
     video = source.streams.video[0]
-    video.thread_type = "AUTO"  # Without it, decoding is the slowest step.
+    decoder = video.codec_context
+    decoder.thread_type = "AUTO"  # Without it, decoding is the slowest step.
 
     stream = output.add_stream("libx264", video.guessed_rate, {"preset": "veryfast"})
     encoder = stream.codec_context
-    encoder.width, encoder.height, encoder.time_base = video.width, video.height, video.time_base
+    encoder.width, encoder.height = decoder.width, decoder.height
+    encoder.time_base = video.time_base
     encoder.color_primaries = encoder.color_trc = encoder.colorspace = 1  # BT.709
 
     for frame in source.decode(video):

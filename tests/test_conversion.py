@@ -326,7 +326,7 @@ def test_any_name_is_a_file_name(name, clip, rtmap_command, tmp_path):
 
 def test_tags_that_are_not_utf8(rtmap_command, clip, tmp_path):
     tags = ["-metadata", "title=caf_", "-metadata:s:v", "title=caf_", "-write_crc32", 0]
-    source = system.ffmpeg("-i", clip, "-c", "copy", *tags, tmp_path / "latin1.mkv")
+    source = ffmpeg("-i", clip, "-c", "copy", *tags, tmp_path / "latin1.mkv")
     source.write_bytes(source.read_bytes().replace(b"caf_", b"caf\xe9"))
     rtmap_command("probe", source, "--json")
     rtmap_command("convert", source, "out.mkv")

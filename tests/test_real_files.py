@@ -25,7 +25,7 @@ def files(*patterns):
 
 def outline(path):
     with av.open(str(path)) as container:
-        container.streams.video[0].thread_type = "AUTO"
+        container.streams.video[0].codec_context.thread_type = "AUTO"
         frames = [(frame.time, frame.rotation) for frame in container.decode(video=0)]
         return np.array(frames), sum(bool(s.codec_context) for s in container.streams.audio)
 

@@ -94,7 +94,7 @@ class Sound(Copy):
         channels = self._decoder.layout.nb_channels
         layout = {1: "mono", 2: "stereo", 7: "7.1", 8: "7.1"}.get(channels, "5.1")
         super().__init__(output.add_stream(encoder, rate, layout=layout), False)
-        self.stream.bit_rate = min(96_000 * channels, 512_000)
+        self.stream.codec_context.bit_rate = min(96_000 * channels, 512_000)
         self._complained = False
 
     def carry(self, packet: Packet | None) -> Iterator[Packet]:

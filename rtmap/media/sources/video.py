@@ -79,12 +79,12 @@ def _main_video(container: av.container.InputContainer) -> av.VideoStream:
         key=lambda s: (
             s.frames != 1,
             bool(s.disposition & Disposition.default),
-            s.width * s.height,
+            s.codec_context.width * s.codec_context.height,
         ),
     )
     if stream.codec_context.name in _TEXT_CODECS:
         raise RtmapError("it is not a video or picture")
-    check_size(stream.width or 1, stream.height or 1)
+    check_size(stream.codec_context.width or 1, stream.codec_context.height or 1)
     return stream
 
 
@@ -97,7 +97,7 @@ class VideoSource(Source):
         self._connect(None if "listen" in address.url.partition("?")[2] else CONNECT_SECONDS)
         self.codec = self.stream.codec_context.codec.canonical_name
         self._losses, self._decoding = Losses(self.codec), True
-        had_size = bool(self.stream.width)
+        had_size = bool(self.stream.codec_context.width)
         try:
             self._describe()
             self._rest = self._read()
