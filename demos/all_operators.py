@@ -5,8 +5,8 @@ The mouse moves the lamp. Any key ends it.
 
 import sys
 
-import cv2  # Before anything loads PyAV: the other order hangs cv2.imshow.
 import street
+from opencv import cv2
 
 import rtmap
 

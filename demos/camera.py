@@ -2,7 +2,7 @@
 
 import sys
 
-import cv2  # Before anything loads PyAV: the other order hangs cv2.imshow.
+from opencv import cv2
 
 import rtmap
 

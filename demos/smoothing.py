@@ -6,9 +6,9 @@ Watch the sky, which does not change. Any key ends it.
 import math
 import sys
 
-import cv2  # Before anything loads PyAV: the other order hangs cv2.imshow.
 import numpy as np
 import street
+from opencv import cv2
 
 import rtmap
 

@@ -65,6 +65,16 @@ def test_the_window_and_its_keys(display, long_clip, tmp_path):
         assert process.returncode == 0
 
 
+@pytest.mark.parametrize("command", [[*RTMAP, "preview"], [sys.executable, "demos/camera.py"]])
+def test_windows_use_the_systems_x11(command, display, clip, tmp_path):
+    """With OpenCV's copy, events are lost now and then, and the window stays black."""
+    logging = {"LD_DEBUG": "bindings", "LD_DEBUG_OUTPUT": str(tmp_path / "loader")}
+    system.run([*command, clip], cwd=system.ROOT, env=screen.environment(display) | logging)
+    log = "".join(path.read_text() for path in tmp_path.glob("loader.*"))
+    providers = re.findall(r"libQt5XcbQpa.* to (\S+) .*`XSetEventQueueOwner'", log)
+    assert [os.path.basename(path) for path in providers] == ["libX11-xcb.so.1"]
+
+
 def test_the_overlay():
     status = {"operator": "dawn", "backend": "cpu", "fps": 59.9, "delay_ms": 8.2, "dropped": 3}
     status |= {"exposure": 0, "position": None, "notice": "", "pause": False, "help": False}

@@ -8,6 +8,8 @@ frame, and the overlay's lines. Standard output has "ready", "key NAME", and "sh
 and the time.
 """
 
+import contextlib
+import ctypes
 import json
 import math
 import mmap
@@ -64,8 +66,18 @@ def _listen(messages: "queue.SimpleQueue[str]") -> None:
     messages.put("")
 
 
+def _use_system_x11() -> None:
+    """OpenCV's own libX11-xcb is too old for today's libX11, which then takes some of Qt's events.
+
+    If the one that says the window is on the screen goes missing, the window stays black.
+    """
+    with contextlib.suppress(OSError):
+        ctypes.CDLL("libX11-xcb.so.1", ctypes.RTLD_GLOBAL)
+
+
 def main(memory: str, width: int, height: int, title: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides when to stop.
+    _use_system_x11()
     cv2.setNumThreads(1)
     with open(memory, "rb") as stream:
         shared = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
