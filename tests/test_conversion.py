@@ -69,6 +69,15 @@ def test_codecs_and_containers(name, flags, codec, format, clip, rtmap_command):
         assert clips.psnr(found, clips.luma(mapper.process(source))) > 27
 
 
+def test_4k_goes_whole_through_its_short_queues(clip, rtmap_command):
+    scaled = ["-t", 0.4, "-vf", "scale=3840:2160", "-c:v", "libx264", "-preset", "ultrafast"]
+    source = ffmpeg("-i", clip, "-f", "lavfi", "-i", "sine", *scaled, "-c:a", "aac", "in.mp4")
+    assert not rtmap_command("convert", "-q", source, "out.mp4").err
+    assert clips.times("out.mp4") == pytest.approx(np.arange(10) / 25)
+    assert clips.packets("out.mp4", "audio") == clips.packets(source, "audio")
+    assert_is_sdr("out.mp4")
+
+
 def test_light_level_tags_are_neither_trusted_nor_passed_on(rtmap_command):
     display = "G(13250,34500)B(7500,3000)R(34000,16000)WP(15635,16450)L(40000000,50)"
     results = []

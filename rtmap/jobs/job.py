@@ -30,9 +30,14 @@ log = logging.getLogger("rtmap")
 
 Progress = Callable[[int, int | None], None]
 
-QUEUE_ITEMS = 4
+_QUEUE_ITEMS, _QUEUE_PIXELS = 4, 3840 * 2160
 _LONGEST_LAG_SECONDS = 0.25
 """Frames from a camera or a broadcast are dropped to stay this close behind it."""
+
+
+def queue_depth(source: Source) -> int:
+    """Large frames get short queues, to save memory. The codecs' own threads keep them busy."""
+    return min(max(_QUEUE_PIXELS // (source.first.width * source.first.height), 1), _QUEUE_ITEMS)
 
 
 @dataclass(frozen=True)
@@ -104,8 +109,8 @@ class _Run:
         self._done = self._dropped = 0
         self._least_lag = float("inf")
         self._watch = Watch(source.address)
-        self._writer: Behind[Item] = Behind(sink.write, sink.finish, QUEUE_ITEMS)
-        self._reader = Ahead(source.items(), QUEUE_ITEMS, self._while_waiting)
+        self._writer: Behind[Item] = Behind(sink.write, sink.finish, queue_depth(source))
+        self._reader = Ahead(source.items(), queue_depth(source), self._while_waiting)
 
     def _while_waiting(self, seconds: float) -> None:
         self._writer.check()

@@ -13,7 +13,7 @@ from ...media.sinks.encoders import Encoding
 from ...media.sinks.video_encoder import VideoEncoder
 from ...media.sources.video import VideoSource
 from ...media.threads import Ahead, Behind
-from ..job import QUEUE_ITEMS, Job
+from ..job import Job, queue_depth
 from . import store
 from .cutting import Piece
 
@@ -53,11 +53,11 @@ def convert_piece(job: Job, encoding: Encoding, piece: Piece, path: Path) -> Non
     encoder = VideoEncoder.alone(encoding, job.writing, source)
     if piece.read_from is not None:
         source.restart(piece.read_from * source.time_base)
-    draft, reader = Draft(path, overwrite=True), Ahead(source.frames(), QUEUE_ITEMS)
+    draft, reader = Draft(path, overwrite=True), Ahead(source.frames(), queue_depth(source))
     try:
         with draft.path.open("wb") as stream:
             writer = _Writer(stream, encoder)
-            behind = Behind(writer.write, writer.finish, QUEUE_ITEMS)
+            behind = Behind(writer.write, writer.finish, queue_depth(source))
             try:
                 for frame in reader:
                     assert frame.pts is not None

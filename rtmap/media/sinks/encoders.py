@@ -12,7 +12,7 @@ import av
 from ...errors import RtmapError, UsageError
 from ...frames.pictures import OUTPUT_FORMATS
 from ..address import Address
-from ..options import Writing
+from ..options import Size, Writing
 
 os.environ.setdefault("SVT_LOG", "1")  # The AV1 encoder otherwise prints a banner.
 
@@ -66,6 +66,7 @@ _ENCODERS = {
 }
 _ANY_SIZE = ("ffv1", "rawvideo", "wrapped_avframe", "libvpx-vp9", "png", "gif")
 """Encoders that take odd sides in 4:2:0."""
+_LARGE_PIXELS = 6_000_000
 
 _FORMAT_ALIASES = {"mkv": "matroska", "ts": "mpegts", "y4m": "yuv4mpegpipe", "raw": "rawvideo"}
 _SUFFIX_FORMATS = {".m4v": "mp4", ".raw": "rawvideo"}
@@ -209,6 +210,12 @@ class Encoding:
                 "choose another --codec, or a .mkv output"
             )
         return chosen
+
+    def options_for(self, size: Size) -> dict[str, str]:
+        """At 4K, x264's spare frames take 80 MB. It writes the same bytes without them."""
+        if self.encoder == "libx264" and not self.low_delay and size[0] * size[1] > _LARGE_PIXELS:
+            return self.options | {"x264-params": "sync-lookahead=1"}
+        return dict(self.options)
 
     @property
     def needs_even_sides(self) -> bool:

@@ -42,7 +42,9 @@ class VideoEncoder:
         )
         if geometry.size != geometry.picture_size:
             log.info("%s needs even sides: the last row or column is repeated", encoding.encoder)
-        stream = output.add_stream(encoding.encoder, source.rate, dict(encoding.options))
+        stream = output.add_stream(
+            encoding.encoder, source.rate, encoding.options_for(geometry.size)
+        )
         assert isinstance(stream, av.VideoStream)
         encoder = stream.codec_context
         encoder.width, encoder.height = geometry.size
