@@ -4,6 +4,7 @@ One worker does all the pieces, so the difference from a single pass is the over
 """
 
 import math
+import statistics
 import sys
 import tempfile
 import time
@@ -16,6 +17,7 @@ from common import repeated, table
 import rtmap
 
 CLIP_SECONDS, FILM_SECONDS = 120, 7200
+CHUNKS, ROUNDS = (60, 20), 3
 
 
 def main(source: Path, folder: Path, address: str) -> None:
@@ -34,12 +36,15 @@ def main(source: Path, folder: Path, address: str) -> None:
 
     in_pieces(source, 60)  # Each process loads its kernel before it is timed.
     rtmap.convert(source, output, overwrite=True)
-    start = time.perf_counter()
-    rtmap.convert(clip, output, overwrite=True)
-    single = time.perf_counter() - start
-    rows = []
-    for chunk in (60, 20):
-        shared, alone = in_pieces(clip, chunk)
+    singles, costs = [], []
+    for _ in range(ROUNDS):
+        start = time.perf_counter()
+        rtmap.convert(clip, output, overwrite=True)
+        singles.append(time.perf_counter() - start)
+        costs.append([in_pieces(clip, chunk) for chunk in CHUNKS])
+    single, rows = statistics.median(singles), []
+    for chunk, rounds in zip(CHUNKS, zip(*costs, strict=True), strict=True):
+        shared, alone = map(statistics.median, zip(*rounds, strict=True))
         # Every piece but the first pays for the frames that it measures ahead of its start.
         lead = (shared - single) / (CLIP_SECONDS / chunk - 1)
         piece, scale = single * chunk / CLIP_SECONDS + lead, FILM_SECONDS / CLIP_SECONDS
