@@ -103,7 +103,10 @@ def test_a_slow_consumer_gets_the_newest_frame():
         assert arrival.frame.time == pytest.approx((number - 1) / 60)
 
 
-def test_a_slow_conversion_drops_a_cameras_frames_to_keep_up(tmp_path, caplog):
+@pytest.mark.parametrize("large", [False, True])
+def test_a_slow_conversion_drops_a_cameras_frames_to_keep_up(large, tmp_path, caplog, monkeypatch):
+    if large:  # As 4K is treated.
+        monkeypatch.setattr("rtmap.jobs.job._QUEUE_PIXELS", 128 * 72)
     path = tmp_path / "out.mkv"
     options = {"input_format": "lavfi", "duration": 2, "progress": lambda *_: time.sleep(0.05)}
     assert rtmap.convert(CAMERA, path, **options) < 80

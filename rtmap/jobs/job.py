@@ -37,6 +37,8 @@ _LONGEST_LAG_SECONDS = 0.25
 
 def queue_depth(source: Source) -> int:
     """Large frames get short queues, to save memory. The codecs' own threads keep them busy."""
+    if source.address.paced:
+        return _QUEUE_ITEMS  # Lateness is told from the backlog, and a queue of one shows none.
     return min(max(_QUEUE_PIXELS // (source.first.width * source.first.height), 1), _QUEUE_ITEMS)
 
 
