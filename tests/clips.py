@@ -96,11 +96,15 @@ def write(path, frames, codec="ffv1", rate=25, milliseconds=None, options=None):
         encoder.time_base = Fraction(1, 1000 if milliseconds else rate)
         for tag in ("color_trc", "color_primaries", "colorspace", "color_range"):
             setattr(encoder, tag, getattr(first, tag))
+        encoded = []
         for number, one in enumerate(frames):
             one.pts = milliseconds[number] if milliseconds else number
             one.time_base = encoder.time_base
-            output.mux(stream.encode(one))
-        output.mux(stream.encode(None))
+            encoded += stream.encode(one)
+        for packet in encoded + stream.encode(None):
+            if len(frames) <= 2:  # For so few, x265's decoding times are rubbish.
+                packet.dts = packet.pts
+            output.mux(packet)
     return path
 
 

@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 from fractions import Fraction
 
 import av
@@ -12,7 +13,7 @@ import rtmap
 from rtmap.frames.pictures import side_data
 
 from . import clips
-from .system import ffmpeg
+from .system import RTMAP, ffmpeg, run
 
 HDR_DATA = ("MASTERING", "CONTENT_LIGHT", "DOVI", "DYNAMIC_HDR", "AMBIENT")
 PQ_TAGS = ["-color_trc", "smpte2084", "-color_primaries", "bt2020", "-colorspace", "bt2020nc"]
@@ -67,6 +68,14 @@ def test_codecs_and_containers(name, flags, codec, format, clip, rtmap_command):
     for source, result in zip(clips.read(clip), frames, strict=True):
         found = clips.luma(result) / 2 ** (result.format.components[0].bits - 8)
         assert clips.psnr(found, clips.luma(mapper.process(source))) > 27
+
+
+@pytest.mark.parametrize("count", [1, 2, 3])
+def test_the_shortest_hevc_clips_keep_their_times(count, tmp_path):
+    source, output = clips.write(tmp_path / "in.mkv", clips.pan(count)), tmp_path / "out.mp4"
+    dirty = os.environ | {"MALLOC_PERTURB_": "1"}  # glibc then fills new memory with rubbish.
+    run([*RTMAP, "convert", source, output, "--codec", "hevc"], env=dirty)
+    assert clips.times(output) == pytest.approx(np.arange(count) / 25)
 
 
 def test_4k_goes_whole_through_its_short_queues(clip, rtmap_command):

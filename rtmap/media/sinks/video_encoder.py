@@ -18,6 +18,8 @@ log = logging.getLogger("rtmap")
 
 _LIVE_KEYFRAME_SECONDS = 1
 _FIELD_ORDERS = {"tff": 2, "bff": 3}
+_X265_DELAY_FRAMES = 2
+"""In a clip no longer than this, x265 works out decoding times from memory that it never set."""
 
 
 class VideoEncoder:
@@ -31,6 +33,7 @@ class VideoEncoder:
         source: Source,
     ) -> None:
         self._durations: dict[int | None, int] = {}
+        self._is_x265, self._frames = encoding.encoder == "libx265", 0
         self._geometry = geometry = Geometry(
             source.first,
             source.pixel_aspect,
@@ -96,8 +99,11 @@ class VideoEncoder:
         """None gives what is still held back."""
         if frame is not None:
             self._durations[frame.pts] = frame.duration
+            self._frames += 1
             frame = self._geometry.fit(frame)
         packets = self.stream.encode(frame)
         for packet in packets:
             packet.duration = self._durations.pop(packet.pts, packet.duration)
+            if self._is_x265 and self._frames <= _X265_DELAY_FRAMES:
+                packet.dts = packet.pts  # So few frames are never reordered.
         return packets
