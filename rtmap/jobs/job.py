@@ -22,6 +22,7 @@ from ..media.sources.inputs import open_source
 from ..media.sources.source import Item, Source
 from ..media.sources.watch import SourceLost, Watch
 from ..media.threads import Ahead, Behind, in_background
+from .lateness import Lateness
 
 if TYPE_CHECKING:
     from ..mapper import ToneMapper
@@ -31,8 +32,6 @@ log = logging.getLogger("rtmap")
 Progress = Callable[[int, int | None], None]
 
 _QUEUE_ITEMS, _QUEUE_PIXELS = 4, 3840 * 2160
-_LONGEST_LAG_SECONDS = 0.25
-"""Frames from a camera or a broadcast are dropped to stay this close behind it."""
 
 
 def queue_depth(source: Source) -> int:
@@ -109,7 +108,7 @@ class _Run:
         self._single = isinstance(sink, StillSink) and sink.takes_one
         self._expected = 1 if self._single else source.expected_frames
         self._done = self._dropped = 0
-        self._least_lag = float("inf")
+        self._lateness = Lateness()
         self._watch = Watch(source.address)
         self._writer: Behind[Item] = Behind(sink.write, sink.finish, queue_depth(source))
         self._reader = Ahead(source.items(), queue_depth(source), self._while_waiting)
@@ -119,9 +118,9 @@ class _Run:
         self._watch(seconds)
 
     def _is_late(self, frame: av.VideoFrame) -> bool:
-        lag = time.monotonic() - pyav.seconds(frame)
-        self._least_lag = min(self._least_lag, lag) if self._reader.backlog else lag
-        return self._source.address.paced and lag - self._least_lag > _LONGEST_LAG_SECONDS
+        return self._source.address.paced and self._lateness.is_late(
+            time.monotonic(), pyav.seconds(frame), self._reader.backlog
+        )
 
     def _pump(self) -> None:
         for item in self._reader:

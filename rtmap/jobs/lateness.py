@@ -1,0 +1,39 @@
+"""Which frames of a camera or a broadcast to drop, to stay close behind it."""
+
+import math
+
+LONGEST_LAG_SECONDS = 0.25
+_CALM_SECONDS = 2.0
+_TRIAL_SECONDS, _LEAST_GAIN_SECONDS = 1.0, 0.1
+
+
+class Lateness:
+    """A frame's lag is our clock less its timestamp. Only the lag above a baseline is our doing.
+
+    The source's clock can slip too, by drift or after an outage, and the baseline must follow it.
+    An empty queue shows that we have caught up, unless it is our own dropping that emptied it.
+    """
+
+    def __init__(self) -> None:
+        self._baseline = math.inf
+        self._last_drop = -math.inf
+        self._trial: tuple[float, float] | None = None
+        """In a run of dropped frames, an earlier clock and lag to measure its gain from."""
+
+    def is_late(self, now: float, timestamp: float, backlog: int) -> bool:
+        """Times are in seconds. `backlog` counts the items that wait behind this frame."""
+        lag = now - timestamp
+        caught_up = not backlog and now - self._last_drop > _CALM_SECONDS
+        if lag < self._baseline or caught_up or self._dropping_is_no_use(now, lag):
+            self._baseline = lag
+        if lag - self._baseline <= LONGEST_LAG_SECONDS:
+            self._trial = None
+            return False
+        self._last_drop, self._trial = now, self._trial or (now, lag)
+        return True
+
+    def _dropping_is_no_use(self, now: float, lag: float) -> bool:
+        if self._trial is None or now - self._trial[0] < _TRIAL_SECONDS:
+            return False
+        gain, self._trial = self._trial[1] - lag, (now, lag)
+        return gain < _LEAST_GAIN_SECONDS
