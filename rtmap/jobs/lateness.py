@@ -24,16 +24,14 @@ class Lateness:
         """Times are in seconds. `backlog` counts the items that wait behind this frame."""
         lag = now - timestamp
         caught_up = not backlog and now - self._last_drop > _CALM_SECONDS
-        if lag < self._baseline or caught_up or self._dropping_is_no_use(now, lag):
+        if lag < self._baseline or caught_up:
             self._baseline = lag
+        if self._trial and now - self._trial[0] >= _TRIAL_SECONDS:
+            if self._trial[1] - lag < _LEAST_GAIN_SECONDS:
+                self._baseline = lag  # Dropping does not help, so this lag is the source's.
+            self._trial = None
         if lag - self._baseline <= LONGEST_LAG_SECONDS:
             self._trial = None
             return False
         self._last_drop, self._trial = now, self._trial or (now, lag)
         return True
-
-    def _dropping_is_no_use(self, now: float, lag: float) -> bool:
-        if self._trial is None or now - self._trial[0] < _TRIAL_SECONDS:
-            return False
-        gain, self._trial = self._trial[1] - lag, (now, lag)
-        return gain < _LEAST_GAIN_SECONDS
