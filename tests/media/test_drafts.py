@@ -66,3 +66,18 @@ def test_another_machines_files_stay_for_a_day(tmp_path):
         os.utime(path, (0, 0))
     write_bytes(tmp_path / "b", b"", True)
     assert not hidden(tmp_path)
+
+
+INTERRUPTED_BETWEEN_OWNERS = """
+import signal, rtmap.cli, rtmap.jobs.job
+
+rtmap.jobs.job.Run = lambda *_: signal.raise_signal(signal.SIGTERM)
+rtmap.cli.run()
+"""
+
+
+def test_an_interrupt_before_anything_owns_the_draft_leaves_none(clip, tmp_path):
+    (folder := tmp_path / "out").mkdir()
+    command = [sys.executable, "-c", INTERRUPTED_BETWEEN_OWNERS, "convert", clip, folder / "a.mp4"]
+    system.run(command, status=130, cwd=system.ROOT)
+    assert not list(folder.iterdir())

@@ -63,12 +63,17 @@ class Draft:
             os.replace(self.path, self.target)
         except OSError as error:
             raise failure("write", self._name, error) from error
-        self._claim = None
+        self._let_go()
 
     def discard(self) -> None:
         with contextlib.suppress(OSError):
             self.path.unlink()
-        self._claim = None
+        self._let_go()
+
+    def _let_go(self) -> None:
+        claim, self._claim = self._claim, None
+        if claim:
+            claim.unfinished.discard(self.path)
 
 
 def write_bytes(path: Name, data: bytes, overwrite: bool) -> None:

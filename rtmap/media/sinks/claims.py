@@ -49,28 +49,35 @@ def _machine() -> list[bytes]:
     return names
 
 
-def _release(path: Path, descriptor: int, owner: int) -> None:
+def _release(path: Path, descriptor: int, owner: int, unfinished: set[Path]) -> None:
     os.close(descriptor)
     if os.getpid() == owner:  # A forked child has only a copy.
-        with contextlib.suppress(OSError):
-            path.unlink()
+        for one in (*unfinished, path):
+            with contextlib.suppress(OSError):
+                one.unlink()
 
 
 class Claim:
-    """Lasts for as long as anything refers to it."""
+    """Lasts for as long as anything refers to it, and takes its unfinished files with it.
+
+    An interrupt can come between any two lines, so no caller can be sure to clear its own.
+    """
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._token = folder, secrets.token_hex(4)
         self.path = path = _claim_path(folder, self._token)
         descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666)
-        weakref.finalize(self, _release, path, descriptor, os.getpid())
+        self.unfinished: set[Path] = set()
+        weakref.finalize(self, _release, path, descriptor, os.getpid(), self.unfinished)
         with contextlib.suppress(OSError):  # Without the names, it is taken as another machine's.
             _lock(descriptor)
             os.write(descriptor, b"\n".join(_machine()))
 
     def new_path(self, name: str) -> Path:
         """For an unfinished file that is to have this name."""
-        return self._folder / f".{name[:40]}.{self._token}-{secrets.token_hex(4)}.part"
+        path = self._folder / f".{name[:40]}.{self._token}-{secrets.token_hex(4)}.part"
+        self.unfinished.add(path)
+        return path
 
 
 _held: weakref.WeakValueDictionary[tuple[int, Path], Claim] = weakref.WeakValueDictionary()
