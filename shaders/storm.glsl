@@ -59,7 +59,10 @@
 //!VAR float midpoint
 //!VAR float knee
 //!VAR float night
+//!VAR float open_shadows
 //!VAR float own
+//!VAR float tint
+//!VAR float tint_before
 //!VAR float motion
 //!VAR float motion_before
 //!VAR float flash_age
@@ -91,7 +94,7 @@
 000000000000000000000000000000000000000000000000000000000000000000000000
 000000000000000000000000000000000000000000000000000000000000000000000000
 000000000000000000000000000000000000000000000000000000000000000000000000
-0000000000000000
+0000000000000000000000000000000000000000
 
 //!BUFFER RESULT
 //!VAR vec4 last_keys[3600]
@@ -161,7 +164,7 @@ shared uint histogram[BINS], lit_in_line[160 + 90];
 shared float now[64], change[64], middle_change;
 shared vec2 moments[256];
 shared vec4 found;
-shared float keep, lit, ceiling, middle_now;
+shared float keep, lit, ceiling, middle_now, colour_now, middle_value;
 
 vec4 sample_in(vec4 part, ivec2 cell) {
     vec2 place = mix(part.xy, part.zw, (vec2(cell) + 0.5) / vec2(SIZE));
@@ -195,13 +198,13 @@ float advance() {
     if (started == 0) return 0.0;
     if (remembers != 0 && from_before < 0.5 * moved) {
         area = area_before, smoothed = smoothed_before, ranks = ranks_before;
-        motion = motion_before, remembers = 0;
+        motion = motion_before, tint = tint_before, remembers = 0;
         return kept;
     }
     if (flash_age > 0.15) remembers = 0;
     if (moved > 0.25 + motion && remembers == 0) {
         area_before = area, smoothed_before = smoothed, ranks_before = ranks, motion_before = motion;
-        remembers = 1, flash_age = 0.0;
+        tint_before = tint, remembers = 1, flash_age = 0.0;
         for (int i = 0; i < 64; i++) signature_before[i] = signature[i];
     }
     bool cut = abs(middle_change) > 2.5
@@ -235,6 +238,9 @@ void measure_key() {
     key = lit > 0.0 ? total / lit : BLACK;
     limits = vec2(percentile(1.0) - 1.0, percentile(99.0) + 1.0);
     ceiling = exp2(percentile(95.0));
+    middle_value = percentile(50.0);
+    vec2 percents = 100.0 * vec2(0.7, 0.98);
+    colour_now = max(min(percentile(percents.x) + 1.0, percentile(percents.y)), 0.0);
     for (int i = 0; i < BINS; i++) histogram[i] = 0u;
 }
 
@@ -247,7 +253,9 @@ void measure_spread() {
     for (int i = 0; i < 8; i++) peak += percentile(mix(span.x, span.y, (float(i) + 0.5) / 8.0)) / 8.0;
     middle_now = percentile(50.0);
     smoothed.xy = mix(vec2(target, max(percentile(100.0 * 0.999), 0.0)), smoothed.xy, keep);
-    ranks = mix(vec4(percentile(100.0 * 0.3), middle_now, max(peak, 0.0), 0), ranks, keep);
+    vec4 ranks_now = vec4(percentile(100.0 * 0.3), middle_now, max(peak, 0.0), colour_now);
+    ranks = mix(ranks_now, ranks, keep);
+    tint = mix(max(middle_value - middle_now, 0.0), tint, keep);
 }
 
 void tally(float level) {
@@ -265,29 +273,35 @@ void fit(float scale, float middle_now) {
     shift *= -3.665336 - smoothed.x;
     vec3 body = vec3(smoothed.x, ranks.x, max(ranks.y, middle_now));
     body = mix(vec3(-3.665336), body + shift, follows);
-    vec2 highs = mix(vec2(2.300448), vec2(ranks.z, smoothed.y) + shift, follows);
+    vec3 highs = mix(vec3(2.300448), vec3(ranks.z, smoothed.y, ranks.w) + shift, follows);
     float level = body.x, low = body.y, middle = body.z, top = highs.y;
     float peak = max(highs.x, max(middle, 0.0));
 
     float page = ramp(low - middle, vec2(-0.2, -0.05)) * ramp(middle - peak, vec2(-1.0, -0.6));
     page = max(ramp(middle - peak, vec2(-0.3, -0.1)), page);
-    peak = mix(peak, max(middle, 0.0), page);
-    float bright = ramp(low - peak, vec2(-2.0, -1.7));
+    float tinted = middle + tint * follows;
+    peak = mix(max(peak, max(highs.z, tinted)), max(tinted, 0.0), page);
+    float even = ramp(low - middle, vec2(-0.55, -0.2)) * ramp(middle, vec2(-0.8, -0.2));
+    float bright = max(ramp(low - peak, vec2(-2.0, -1.7)), even);
     float lands = max(mix(0.8, 1.0, max(page, bright)), exp2(-peak / 2.0));
 
     float dark = ramp(level, vec2(-3.3, -5.0));
     float least = mix(0.21, 0.33, dark) * peak;
-    float stops = clamp(0.85 * (level - (-3.1)), least, peak);
-    float spare = max(exp2(middle), 1.2) / 0.69 - exp2(middle);
-    float most = spare / max(1.0 - exp2(middle - peak), 1e-6);
+    float lit_by = max(level, min(middle, -1.0) - 0.8);
+    float stops = clamp(0.85 * (lit_by - (-3.1)), least, peak);
+    float light = max(exp2(tinted), 1.2);
+    float under_white = (1.0 - 0.69) * pow(1.2 / light, 0.5);
+    float spare = light / (1.0 - under_white) - exp2(tinted);
+    float most = spare / max(1.0 - exp2(tinted - peak), 1e-6);
     stops -= bright * max(stops - log2(max(most, 1.0)), 0.0);
     float lights = ramp(top, vec2(0.3, 1.5)) * ramp(level, vec2(-8.9, -7.7));
     float lamps = 0.55 * lights * dark;
     night = ramp(level, vec2(-5.5, -7.5)) * (1.0 - lights);
+    open_shadows = max(night, ramp(peak + abs(shift), vec2(0.2, 0.05)));
     float dimming = exp2(max(stops, lamps)) * (1.0 - 0.015625);
 
     gain = 1.0 / clamp(1.0 / lands - dimming / exposed / exp2(peak), 0.015625, 0.7);
-    knee = mix(0.93, 0.88, ramp(top - page * peak, vec2(0, 1.5)));
+    knee = mix(0.96, 0.92, ramp(top - page * peak, vec2(0, 1.5)));
     midpoint = dimming / exposed * gain / exp2(shift);
 }
 
@@ -538,13 +552,15 @@ void hook() {
     vec2 place = (tex_offset + (vec2(pixel) + 0.5) * HOOKED_pt * input_size) / source_size;
     vec3 maps = KEYS_tex((place - area.xy) / (area.zw - area.xy)).rgb;
     float tone = dot(value / (value + midpoint * maps), vec3(0.3333333, 0.3333333, 0.3333333));
-    // The shoulder ends at white.
-    float above = max(tone * gain - knee, 0.0), slack = (gain - knee) * (1.0 - knee) / (gain - 1.0);
-    float top = tone * gain - above * above / (above + slack);
-    float black = 0.0001 * pow(1e-06 / 0.0001, night);
+    // The shoulder ends at white. Colours pale in it, unless they are pure.
+    vec3 shown = rgb / value * tone * gain;
+    float excess = max(tone * gain - knee, 0.0) * (gain - 1.0) / (gain - knee);
+    float white = excess * min(min(shown.r, shown.g), shown.b);
+    shown = (shown + white) / (1.0 + excess + white);
+    float black = 0.0001 * pow(1e-06 / 0.0001, open_shadows);
     float power = 1.0 / mix(2.4, 2.58, night);
     vec2 ends = pow(vec2(0, 1) + black, vec2(power));
-    vec3 signal = (pow(rgb / value * top + black, vec3(power)) - ends.x) / (ends.y - ends.x);
+    vec3 signal = (pow(shown + black, vec3(power)) - ends.x) / (ends.y - ends.x);
     uvec3 codes = uvec3(clamp(signal, 0.0, 1.0) * vec3(2047, 2047, 1023) + 0.5);
     picture[pixel.y * picture_size.x + pixel.x] = codes.r | codes.g << 11 | codes.b << 22;
 }

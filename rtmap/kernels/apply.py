@@ -130,7 +130,7 @@ class _Pair:
         frame, program, both = self.frame, self.variant.program, self.reader.rows
         source, parts = program.source, self.strips.parts**2
         codes = several(self.reader.codes, run, 3, cycles=18, parts=4)
-        wide, grey, rgb, value = unpack.to_light(
+        wide, grey, rgb, value, least = unpack.to_light(
             codes, frame.decoding, source.layout.rgb, source.transfer, source.paper
         )
         maps = [
@@ -138,7 +138,8 @@ class _Pair:
             for number in range(self.variant.maps)
         ]
         across = later(self.strips.across, run, cycles=12, parts=self.strips.parts)
-        pixel = Pixel(rgb, value, maps, across, self.strips.down(both), self._table, (wide, grey))
+        down = self.strips.down(both)
+        pixel = Pixel(rgb, value, maps, across, down, self._table, (wide, grey, least))
         shade = program.shader(pixel, frame.numbers)
         light = finish(shade, pixel, frame.look, program.stages, frame.encoding.black)
         rough = self.variant.writing.layout.sample_bytes == 1 and not program.stages.plain

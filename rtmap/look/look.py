@@ -77,7 +77,7 @@ class Look:
             own = own_share(self._adaptation)
             bias = (_USUAL_KEYS / fold.midpoint) ** own if fold else 1
             curve = fit(scene.spread, self._adaptation, self._exposure * bias, style.dimming_stops)
-            display = display_for(display, curve.night)
+            display = display_for(display, curve)
             if fold and not level:
                 plan = fold.into(curve.midpoint / key, own, following(self._adaptation))
                 return Rendering(plan, Finish(curve.gain, curve.knee), _FITTED, display)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..pixels.finish import Pixel, Shade
-from ..pixels.maths import Values, largest
+from ..pixels.maths import TINY, Values, largest
 from ..scene import Scene, Window
 from . import filters
 from .base import Fold, Plan
@@ -24,6 +24,8 @@ _TEXTURE_WINDOW, _EDGE_WINDOW = 1 / 4, 1 / 2.5
 """Of the shorter side. Edges are looked for further out, so none reaches the mean unnoticed."""
 _TEXTURE_STOPS = 2.0
 """A window whose levels deviate by more than this holds an edge, not texture."""
+_TEXTURE_SLACK_STOPS = 0.17
+"""How far its maps may lag. That hides the noise of sampling a moving picture."""
 _TEXTURE_DARK = -5.5
 """In stops over diffuse white. Differences under this are no edges."""
 _TEXTURE_FLOOR = 0.35
@@ -36,7 +38,7 @@ def windows(default: str, paper: str | None = None) -> Parameter:
 
 
 def _curve(value: Values, s: Values) -> Shade:
-    return Shade(value / (divisor := value + s), divisor=divisor)
+    return Shade(value / (divisor := value + s), ratio=(1, divisor))
 
 
 def _shade_global(pixel: Pixel, numbers: tuple[Values]) -> Shade:
@@ -60,9 +62,10 @@ def _textured_plan(scene: Scene, midpoint: float, strength: float) -> Plan:
     mean = filters.box(cells[0], scene.window(side * _TEXTURE_WINDOW, cells), 2)
     level, square = filters.box(cells[1:], scene.window(side * _EDGE_WINDOW, cells), 2)
     k = strength / (1 + np.square(np.square((square - level * level) / _TEXTURE_STOPS**2)))
-    maps = filters.box(
-        np.stack([k * mean * np.float32(2**-scene.smoothed_log_key), -k]), Window(3, 3)
-    )
+    logs = np.log2(np.maximum([mean * np.float32(2**-scene.log_key), k], TINY))
+    mean, k = np.exp2(scene.history.follow_map("texture", logs, _TEXTURE_SLACK_STOPS))
+    lead = np.float32(2 ** (scene.log_key - scene.smoothed_log_key))
+    maps = filters.box(np.stack([k * mean * lead, -k]), Window(3, 3))
     maps[0] += midpoint
     return Plan(_shade_textured, (midpoint * _TEXTURE_FLOOR,), maps)
 
@@ -96,7 +99,8 @@ def _shade_local(pixel: Pixel, numbers: _Local) -> Shade:
         stops = _limited(texture, _DETAIL_LIMIT_STOPS) * numbers.detail
         value = value * np.exp2(stops + _limited(level, _CONTRAST_LIMIT_STOPS) * numbers.contrast)
     gains = [weight / (value + s) for weight, s in zip(numbers.weights, keys, strict=True)]
-    return Shade(value * sum(gains[1:], gains[0]))
+    gain = sum(gains[1:], gains[0])
+    return Shade(value * gain, ratio=(gain, 1) if value is pixel.value else None)
 
 
 def local_plan(

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .maths import TINY, Colour, Values, clamp, largest, share_power
+from .maths import TINY, Colour, Values, clamp, largest, share_power, smallest
 
 WHITENING = 0.55
 """The share of its saturation that a colour has lost when it reaches the top of the range.
@@ -33,8 +33,8 @@ class Pixel(NamedTuple):
     """Position in the picture's active area, 0..1."""
     down: Values
     table: Table
-    sum_of: tuple[Colour, Values] | None = None
-    """A colour and a grey that add up to `rgb`. Kept apart, they save the finish three steps."""
+    sum_of: tuple[Colour, Values, Values] | None = None
+    """A colour and a grey that add up to `rgb`, and its smallest channel. They save some steps."""
 
 
 class Shade(NamedTuple):
@@ -44,8 +44,8 @@ class Shade(NamedTuple):
     """Display light of the largest channel; 1 is white."""
     colour: Colour | None = None
     """The ratios between the channels, at any scale. None keeps the pixel's own."""
-    divisor: Values | None = None
-    """If the tone is the pixel's value over this. It saves the finish a division."""
+    ratio: tuple[Values, Values] | None = None
+    """The tone over the pixel's value, as a fraction. It saves the finish a division."""
 
 
 Shader = Callable[[Pixel, Any], Shade]
@@ -61,7 +61,7 @@ class Stages(NamedTuple):
     """Apply adaptation and exposure, unless they are folded into the plan."""
     ceiling: bool = False
     pure: bool = False
-    """Only the gain and the shoulder, on the pixel's own colour, which does not pale."""
+    """Only the gain and a shoulder, on the pixel's own colour. Pure colours do not pale."""
 
 
 class Finish(NamedTuple):
@@ -99,14 +99,20 @@ def shoulder(tone: Values, gain: Values, knee: Values) -> tuple[Values, Values]:
 
 
 def _pure(shade: Shade, pixel: Pixel, look: Finish, black: Values) -> Colour:
-    """`shoulder` and `paint`, with one division for both."""
-    over, under = (shade.tone, 1) if shade.divisor is None else (pixel.value, shade.divisor)
-    over = over * look.gain
-    above = np.maximum(over - under * look.knee, 0)
-    bent = under * _slack(look.gain, look.knee) + above
-    gain = (over * bent - above * above) / (bent * (pixel.value * under))
-    colour, grey = pixel.sum_of or (pixel.rgb, 0)
-    black = grey * gain + black
+    """The gain and a shoulder, with one division.
+
+    Light over the knee joins the divisor, so the largest channel ends at white. It also adds
+    white, in proportion to the smallest channel: a sky keeps its gradation and a lamp pales, while
+    a pure sign keeps its colour.
+    """
+    over, under = shade.ratio or (shade.tone, pixel.value)
+    colour, grey, least = pixel.sum_of or (pixel.rgb, 0, smallest(pixel.rgb))
+    under, slope = under * (1 / look.gain), (look.gain - 1) / (look.gain - look.knee)
+    excess = np.maximum(pixel.value * over - under * look.knee, 0) * slope
+    paling = excess * least
+    inverse = over / ((excess + under) * under + paling * over)
+    gain = under * inverse
+    black = grey * gain + (paling * inverse + black)
     return [channel * gain + black for channel in colour]
 
 

@@ -143,6 +143,7 @@ class Light(NamedTuple):
     """No channel is below zero."""
     value: Values
     """The largest channel."""
+    least: Values
 
 
 def to_light(codes: Colour, numbers: Decoding, rgb: bool, transfer: str, paper: bool) -> Light:
@@ -162,9 +163,10 @@ def to_light(codes: Colour, numbers: Decoding, rgb: bool, transfer: str, paper: 
     value = np.maximum(largest(light), TINY)
     if paper:
         light = [np.maximum(channel, 0) for channel in light]
-        return Light(light, 0, light, value)
-    grey = _grey_to_add(smallest(light), value * numbers.knee)
-    return Light(light, grey, [channel + grey for channel in light], value + grey)
+        return Light(light, 0, light, value, smallest(light))
+    least = smallest(light)
+    grey = _grey_to_add(least, value * numbers.knee)
+    return Light(light, grey, [channel + grey for channel in light], value + grey, least + grey)
 
 
 def _linear(signal: Colour, numbers: Decoding, transfer: str) -> Colour:

@@ -29,6 +29,7 @@ _PEAK_RANKS = (0.97, 0.995)
 _OUTLIER_STOPS = 1.0
 """Samples this far above the bright rank are not counted for the peak, so a logo moves no rank."""
 _COLOUR_ROOM = 1.5
+_COLOUR_RANKS, _BODY_STOPS = (0.7, 0.98), 1.0
 _SPREAD_SAMPLES = 9000
 """Enough for levels that are smoothed over time too."""
 _SPECK_STOPS = 8
@@ -65,6 +66,10 @@ class Spread(NamedTuple):
     """Of the bright parts that are large enough to have detail."""
     top: float
     """Of small lights too."""
+    colour: float
+    """The peak of max(R, G, B) itself, as far as much of the picture is near it: a blue sky's."""
+    tint: float
+    """The stops by which the median of max(R, G, B) lies over `middle`."""
 
 
 def radiance_black(levels: Floats) -> float:
@@ -136,21 +141,24 @@ def measure(levels: Floats, black: float, graded: bool) -> Levels:
     return Levels(*_keys(lit, levels.size if graded else lit.size), lit)
 
 
-def spread(thumbnail: Floats) -> Spread:
+def spread(thumbnail: Floats, ranked: Floats) -> Spread:
+    """`ranked` is as in `Levels`."""
     thumbnail = thumbnail[..., :: max(thumbnail[0].size // _SPREAD_SAMPLES, 1)]
     luminance = np.maximum(dot(LUMA_WEIGHTS["bt709"], list(thumbnail[:3])), TINY)
     levels = np.maximum(log2(luminance), thumbnail[3] - np.float32(math.log2(_COLOUR_ROOM)))
     lit = _lit(levels, BLACK)
     if not lit.size:
-        return Spread(TYPICAL_KEY, BLACK, BLACK, 0, 0)
+        return Spread(TYPICAL_KEY, BLACK, BLACK, 0, 0, 0, 0)
     low, middle, bright, top = (
         lit[int(rank * lit.size)] for rank in (_LOW_RANK, 0.5, _BRIGHT_RANK, _TOP_RANK)
     )
     usual = int(np.searchsorted(lit, bright + np.float32(_OUTLIER_STOPS)))
     peak = lit[int(_PEAK_RANKS[0] * usual) : int(_PEAK_RANKS[1] * usual) + 1].mean()
+    body, most = (ranked[int(rank * ranked.size)] for rank in _COLOUR_RANKS)
     # Under white all fits alike. Smoothed from further down, a highlight would be followed late.
-    peak, top = max(float(peak), 0), max(float(top), 0)
-    return Spread(_keys(lit, levels.size)[1], float(low), float(middle), peak, top)
+    highs = (max(float(level), 0) for level in (peak, top, min(most, body + _BODY_STOPS)))
+    tint = max(float(ranked[ranked.size // 2] - middle), 0)
+    return Spread(_keys(lit, levels.size)[1], float(low), float(middle), *highs, tint)
 
 
 def signature(levels: Floats, black: float) -> Floats:

@@ -32,7 +32,9 @@ class Meter(NamedTuple):
         thumbnail = light.crop(thumbnail, area)
         measured = light.measure(thumbnail[3], black, self.signal.graded)
         key = smoother.follow("key", measured.log_target)
-        spread = self._smoothed(light.spread(thumbnail)) if self.signal.graded else None
+        spread = None
+        if self.signal.graded:
+            spread = self._smoothed(light.spread(thumbnail, measured.ranked))
         height, width = picture.height * (area[2] - area[0]), picture.width * (area[3] - area[1])
         stops = measured.log_key, key, spread, measured.ranked
         return Scene(thumbnail, height, width, smoother, False, self.coarse, area, event, *stops)

@@ -9,25 +9,31 @@ void fit(float scale, float middle_now) {
     shift *= ${LEVEL_KEY} - smoothed.x;
     vec3 body = vec3(smoothed.x, ranks.x, max(ranks.y, middle_now));
     body = mix(vec3(${LEVEL_KEY}), body + shift, follows);
-    vec2 highs = mix(vec2(${NOMINAL_PEAK}), vec2(ranks.z, smoothed.y) + shift, follows);
+    vec3 highs = mix(vec3(${NOMINAL_PEAK}), vec3(ranks.z, smoothed.y, ranks.w) + shift, follows);
     float level = body.x, low = body.y, middle = body.z, top = highs.y;
     float peak = max(highs.x, max(middle, 0.0));
 
     float page = ramp(low - middle, ${PAGE_FLAT}) * ramp(middle - peak, ${PAGE_NEAR_PEAK});
     page = max(ramp(middle - peak, ${PAGE_AT_PEAK}), page);
-    peak = mix(peak, max(middle, 0.0), page);
-    float bright = ramp(low - peak, ${BRIGHT_LOW});
+    float tinted = middle + tint * follows;
+    peak = mix(max(peak, max(highs.z, tinted)), max(tinted, 0.0), page);
+    float even = ramp(low - middle, ${EVEN_LOW}) * ramp(middle, ${EVEN_MIDDLE});
+    float bright = max(ramp(low - peak, ${BRIGHT_LOW}), even);
     float lands = max(mix(${PEAK_TONE}, 1.0, max(page, bright)), exp2(-peak / 2.0));
 
     float dark = ramp(level, ${LAMP_KEYS});
     float least = mix(${PEAK_SHARE}, ${DARK_PEAK_SHARE}, dark) * peak;
-    float stops = clamp(${KEY_SHARE} * (level - (${UNDIMMED_KEY})), least, peak);
-    float spare = max(exp2(middle), ${BRIGHT_LIGHT}) / ${BRIGHT_TONE} - exp2(middle);
-    float most = spare / max(1.0 - exp2(middle - peak), 1e-6);
+    float lit_by = max(level, min(middle, ${WALL_LEVEL}) - ${WALL_STOPS});
+    float stops = clamp(${KEY_SHARE} * (lit_by - (${UNDIMMED_KEY})), least, peak);
+    float light = max(exp2(tinted), ${BRIGHT_LIGHT});
+    float under_white = (1.0 - ${BRIGHT_TONE}) * pow(${BRIGHT_LIGHT} / light, ${BRIGHT_RISE});
+    float spare = light / (1.0 - under_white) - exp2(tinted);
+    float most = spare / max(1.0 - exp2(tinted - peak), 1e-6);
     stops -= bright * max(stops - log2(max(most, 1.0)), 0.0);
     float lights = ramp(top, ${LAMP_LEVELS}) * ramp(level, ${LIT_NIGHT_KEYS});
     float lamps = ${LAMP_STOPS} * lights * dark;
     night = ramp(level, ${NIGHT_KEYS}) * (1.0 - lights);
+    open_shadows = max(night, ramp(peak + abs(shift), ${FITTING_PEAKS}));
     float dimming = exp2(max(stops, lamps)) * (1.0 - ${LEAST_BEND});
 
     gain = 1.0 / clamp(1.0 / lands - dimming / exposed / exp2(peak), ${LEAST_BEND}, ${MOST_BEND});

@@ -31,7 +31,7 @@ shared uint histogram[BINS], lit_in_line[${COLUMNS} + ${ROWS}];
 shared float now[64], change[64], middle_change;
 shared vec2 moments[256];
 shared vec4 found;
-shared float keep, lit, ceiling, middle_now;
+shared float keep, lit, ceiling, middle_now, colour_now, middle_value;
 
 vec4 sample_in(vec4 part, ivec2 cell) {
     vec2 place = mix(part.xy, part.zw, (vec2(cell) + 0.5) / vec2(SIZE));
@@ -65,13 +65,13 @@ float advance() {
     if (started == 0) return 0.0;
     if (remembers != 0 && from_before < 0.5 * moved) {
         area = area_before, smoothed = smoothed_before, ranks = ranks_before;
-        motion = motion_before, remembers = 0;
+        motion = motion_before, tint = tint_before, remembers = 0;
         return kept;
     }
     if (flash_age > ${FLASH_SECONDS}) remembers = 0;
     if (moved > ${SUDDEN_STOPS} + motion && remembers == 0) {
         area_before = area, smoothed_before = smoothed, ranks_before = ranks, motion_before = motion;
-        remembers = 1, flash_age = 0.0;
+        tint_before = tint, remembers = 1, flash_age = 0.0;
         for (int i = 0; i < 64; i++) signature_before[i] = signature[i];
     }
     bool cut = abs(middle_change) > ${CUT_LEVEL_STOPS}
@@ -105,6 +105,9 @@ void measure_key() {
     key = lit > 0.0 ? total / lit : BLACK;
     limits = vec2(percentile(1.0) - 1.0, percentile(99.0) + 1.0);
     ceiling = exp2(percentile(95.0));
+    middle_value = percentile(50.0);
+    vec2 percents = 100.0 * ${COLOUR_RANKS};
+    colour_now = max(min(percentile(percents.x) + ${BODY_STOPS}, percentile(percents.y)), 0.0);
     for (int i = 0; i < BINS; i++) histogram[i] = 0u;
 }
 
@@ -117,7 +120,9 @@ void measure_spread() {
     for (int i = 0; i < 8; i++) peak += percentile(mix(span.x, span.y, (float(i) + 0.5) / 8.0)) / 8.0;
     middle_now = percentile(50.0);
     smoothed.xy = mix(vec2(target, max(percentile(100.0 * ${TOP_RANK}), 0.0)), smoothed.xy, keep);
-    ranks = mix(vec4(percentile(100.0 * ${LOW_RANK}), middle_now, max(peak, 0.0), 0), ranks, keep);
+    vec4 ranks_now = vec4(percentile(100.0 * ${LOW_RANK}), middle_now, max(peak, 0.0), colour_now);
+    ranks = mix(ranks_now, ranks, keep);
+    tint = mix(max(middle_value - middle_now, 0.0), tint, keep);
 }
 
 void tally(float level) {

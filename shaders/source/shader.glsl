@@ -18,7 +18,10 @@ ${parameters}
 //!VAR float midpoint
 //!VAR float knee
 //!VAR float night
+//!VAR float open_shadows
 //!VAR float own
+//!VAR float tint
+//!VAR float tint_before
 //!VAR float motion
 //!VAR float motion_before
 //!VAR float flash_age
@@ -91,13 +94,15 @@ void hook() {
     vec2 place = (tex_offset + (vec2(pixel) + 0.5) * HOOKED_pt * input_size) / source_size;
     vec3 maps = KEYS_tex((place - area.xy) / (area.zw - area.xy)).rgb;
 ${tone}
-    // The shoulder ends at white.
-    float above = max(tone * gain - knee, 0.0), slack = (gain - knee) * (1.0 - knee) / (gain - 1.0);
-    float top = tone * gain - above * above / (above + slack);
-    float black = ${DISPLAY_BLACK} * pow(${NIGHT_BLACK} / ${DISPLAY_BLACK}, night);
+    // The shoulder ends at white. Colours pale in it, unless they are pure.
+    vec3 shown = rgb / value * tone * gain;
+    float excess = max(tone * gain - knee, 0.0) * (gain - 1.0) / (gain - knee);
+    float white = excess * min(min(shown.r, shown.g), shown.b);
+    shown = (shown + white) / (1.0 + excess + white);
+    float black = ${DISPLAY_BLACK} * pow(${NIGHT_BLACK} / ${DISPLAY_BLACK}, open_shadows);
     float power = 1.0 / mix(${GAMMA}, ${NIGHT_GAMMA}, night);
     vec2 ends = pow(vec2(0, 1) + black, vec2(power));
-    vec3 signal = (pow(rgb / value * top + black, vec3(power)) - ends.x) / (ends.y - ends.x);
+    vec3 signal = (pow(shown + black, vec3(power)) - ends.x) / (ends.y - ends.x);
     uvec3 codes = uvec3(clamp(signal, 0.0, 1.0) * vec3(2047, 2047, 1023) + 0.5);
     picture[pixel.y * picture_size.x + pixel.x] = codes.r | codes.g << 11 | codes.b << 22;
 }

@@ -86,8 +86,8 @@ def test_every_plan_is_carried_out(operator, monkeypatch):
             fixed ** (1 - look.adaptation) * np.maximum(tone, TINY) ** look.adaptation, 1
         )
         tone = tone * look.exposure / (1 + tone * (look.exposure - 1))
-    numbers = look.gain, look.knee, 0 if program.stages.pure else 0.55
-    assert_matches(result, video.finished(np.dstack(colour or rgb), tone, *numbers))
+    finished = video.paled if program.stages.pure else video.finished
+    assert_matches(result, finished(np.dstack(colour or rgb), tone, look.gain, look.knee))
 
 
 @pytest.fixture(params=sorted({4, 8, 16} - {processor.lanes()}))

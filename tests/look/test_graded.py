@@ -34,6 +34,15 @@ def test_a_white_page_is_white(nits, inks):
     assert shown_rgb(mapped(page(nits, inks), "bt2020"))[:32].mean() >= 240
 
 
+@pytest.mark.parametrize("nits", [203, 300])
+@pytest.mark.parametrize("window_nits", [600, 2000])
+def test_a_page_stays_bright_beside_a_brighter_window(nits, window_nits):
+    picture = page(nits, [(0, 0, 0)])
+    picture[40:90, 100:150] = window_nits
+    luma = clips.luma(mapped(picture))
+    assert 185 <= luma[:32].mean() < luma[50:80, 110:140].mean() - 15
+
+
 @pytest.mark.parametrize("nits", [203, 480])
 def test_a_white_title_on_black_is_white(nits):
     picture = nits - page(nits, [(0, 0, 0)])
@@ -65,6 +74,31 @@ def test_sdr_inside_hdr_comes_back_as_it_was(picture):
     frame = clips.frame(picture, format="yuv444p10le")
     found = rtmap.ToneMapper(backend="cpu", pixel_format="rgb24").process(frame).to_ndarray()
     assert clips.psnr(found, 255 * video.to_signal(picture, "sdr")) >= 32
+
+
+def test_sdr_inside_hdr_keeps_its_shadows():
+    picture = clips.scene(15).clip(0, 203)
+    frame = clips.frame(picture, format="yuv444p10le")
+    found = rtmap.ToneMapper(backend="cpu", pixel_format="rgb24").process(frame).to_ndarray()
+    assert clips.psnr(found, 255 * video.to_signal(picture, "sdr")) >= 45
+
+
+@pytest.mark.parametrize(("ground_rows", "least"), [(50, 0.7), (0, 0.45)])
+def test_a_blue_sky_keeps_its_clouds(ground_rows, least):
+    """Its blue is over white, though its luminance is not. With no ground it passes for a page."""
+    sky = grey(280, stops=0.25) * (0.5, 0.65, 1)
+    sky[180 - ground_rows :] = clips.scene(40)[180 - ground_rows :]
+    brightest = sky[:120, :, 2] > np.median(sky[:120, :, 2])
+    shown = (shown_rgb(mapped(sky)) / 255)[:120][brightest] ** 2.4
+    assert np.log(shown[:, 1]).std() > least * np.log(sky[:120][brightest, 1]).std()
+
+
+def test_a_small_warm_light_has_gradation_far_over_the_peak():
+    picture = clips.scene(30)
+    picture[:4, :32] = np.repeat([400, 800, 1600, 3200], 8)[:, None] * (1, 0.55, 0.25)
+    steps = clips.luma(mapped(picture))[:2, 4:32:8].mean(axis=0)
+    assert np.diff(steps).min() > 1
+    assert steps[-1] - steps[0] > 15
 
 
 @pytest.mark.parametrize("sky_rows", [1, 18, 45])

@@ -107,12 +107,20 @@ def into_gamut(rgb, knee=0.002):
     return rgb + np.where(low < edge, edge**2 / (2 * edge - np.minimum(low, edge)) - low, 0)
 
 
-def finished(colour, tone, gain, knee, whitening=0.55):
+def paled(colour, tone, gain, knee):
+    """Display light of graded video. What is over the knee dims a pixel, and adds white to it."""
+    light = colour / np.maximum(colour.max(-1, keepdims=True), 1e-14) * (tone * gain)[..., None]
+    over = np.maximum(light.max(-1, keepdims=True) - knee, 0) * (gain - 1) / (gain - knee)
+    white = over * light.min(-1, keepdims=True)
+    return (light + white) / (1 + over + white)
+
+
+def finished(colour, tone, gain, knee):
     """Display light: the gain, a shoulder that ends at white, and less colour on the way there."""
     above, reach = np.maximum(tone * gain - knee, 0), gain - knee
     bend = (gain - 1) / (reach * (1 - knee))
     top = np.minimum(tone * gain, knee) + above / (1 + bend * above)
-    white = whitening * (above / reach) ** 2
+    white = 0.55 * (above / reach) ** 2
     ratios = colour / np.maximum(colour.max(-1, keepdims=True), 1e-14)
     return ratios * (top - white)[..., None] + white[..., None]
 
@@ -138,10 +146,12 @@ def default_look(light):
     level = np.sort(np.log2(np.maximum(light @ LUMA["bt709"], value / 1.5)), None)
     key = 2 ** np.clip(level, *np.percentile(level, (2, 95))).mean()
     peak = 2 ** level[int(0.97 * level.size) : int(0.995 * level.size) + 1].mean()
+    peak = max(peak, min(np.percentile(value, 98), 2 * np.percentile(value, 70)))
     least = peak ** np.interp(np.log2(key), (-5, -3.3), (0.33, 0.21))
-    dimming = np.clip((2**3.1 * key) ** 0.85, least, peak) * 63 / 64
+    body = max(key, 2 ** (min(np.median(level), -1) - 0.8))
+    dimming = np.clip((2**3.1 * body) ** 0.85, least, peak) * 63 / 64
     bend = min(1 / max(0.8, peak**-0.5) - dimming / peak, 0.7)
-    knee = np.interp(np.percentile(level, 99.9), (0, 1.5), (0.93, 0.88))
+    knee = np.interp(np.percentile(level, 99.9), (0, 1.5), (0.96, 0.92))
 
     def nearby(image, side):
         return filters.box(image.reshape(36, 2, 64, 2).mean(axis=(1, 3)), side)[::2, ::2]
@@ -152,7 +162,7 @@ def default_look(light):
     mean, k = (stretched(filters.box(x, 3), *places) for x in (k * nearby(value, 9), k))
     s = dimming / bend
     tone = value / (value + np.maximum(s + mean - k * value, 0.35 * s))
-    return finished(light, tone, 1 / bend, knee, 0)
+    return paled(light, tone, 1 / bend, knee)
 
 
 def scaled(plane, shape, ratios, sites=(0.5, 0.5)):
