@@ -295,14 +295,17 @@ void fit(float scale, float middle_now) {
     page = max(ramp(middle - peak, vec2(-0.3, -0.1)), page);
     float tinted = middle + tint * follows;
     peak = mix(max(peak, max(highs.z, tinted)), max(tinted, 0.0), page);
-    float even = ramp(low - middle, vec2(-0.55, -0.2)) * ramp(middle, vec2(-0.8, -0.2));
-    float bright = max(ramp(low - peak, vec2(-2.0, -1.7)), even);
+    float even = max(ramp(low - peak, vec2(-2.0, -1.7)), ramp(low - middle, vec2(-0.55, -0.2)));
+    float bright = even * ramp(middle, vec2(-0.8, -0.2));
     float lands = max(mix(0.8, 1.0, max(page, bright)), exp2(-peak / 2.0));
 
     float dark = ramp(level, vec2(-3.3, -5.0));
     float least = mix(0.21, 0.33, dark) * peak;
     float lit_by = max(level, min(middle, -1.0) - 0.8);
-    float stops = clamp(0.85 * (lit_by - (-3.1)), least, peak);
+    float stops = max(0.85 * (lit_by - (-3.1)), least);
+    float room = max(min(min(stops - peak, peak), 0.6 - tint * follows), 0.0);
+    room *= 1.0 - max(page, bright);
+    stops = min(stops, peak);
     float light = max(exp2(tinted), 1.2);
     float under_white = (1.0 - 0.69) * pow(1.2 / light, 0.5);
     float spare = light / (1.0 - under_white) - exp2(tinted);
@@ -316,7 +319,7 @@ void fit(float scale, float middle_now) {
 
     gain = 1.0 / clamp(1.0 / lands - dimming / exposed / exp2(peak), 0.015625, 0.7);
     knee = mix(0.96, 0.92, ramp(top - page * peak, vec2(0, 1.5)));
-    midpoint = dimming / exposed * gain / exp2(shift);
+    midpoint = dimming / exposed * gain / exp2(shift - room);
 }
 
 void plan() {

@@ -26,16 +26,18 @@ _WALL_LEVEL, _WALL_STOPS = -1.0, 0.8
 """Dark things pull the key of a bright room down. Bent for that key, its walls would go flat."""
 _LAMP_STOPS, _LAMP_LEVELS, _LAMP_KEYS = 0.55, (0.3, 1.5), (-3.3, -5.0)
 """Lights too small to count as the peak dim only a dark scene, where that is a few codes."""
+_ROOM_STOPS = 0.6
+"""Where the key asks for more than the peak does, up to this is added, as room for small lights.
+A coloured scene is darker to the eye already, so its tint is taken off."""
 _PEAK_TONE = 0.8
 """Where the peak lands. The room above is for texture and for small lights."""
 _LEAST_BEND, _MOST_BEND = 1 / 64, 0.7
-_BRIGHT_LOW, _BRIGHT_TONE, _BRIGHT_LIGHT = (-2.0, -1.7), 0.69, 1.2
-"""A scene whose low level comes this close to its peak is meant to be bright, as snow is. Its
-middle is shown at no less than this tone, if it has at least this much light."""
-_BRIGHT_RISE = 0.5
-"""With more light, that tone closes on white by this power, so that a fade keeps rising."""
-_EVEN_LOW, _EVEN_MIDDLE = (-0.55, -0.2), (-0.8, -0.2)
-"""A scene mostly of one level, near white or over it, is bright however high its peak."""
+_BRIGHT_LOW, _EVEN_LOW, _BRIGHT_MIDDLE = (-2.0, -1.7), (-0.55, -0.2), (-0.8, -0.2)
+"""A scene is meant to be bright, as snow is, if its low level is this close to its peak or to its
+middle, and that middle is near white or over it."""
+_BRIGHT_TONE, _BRIGHT_LIGHT, _BRIGHT_RISE = 0.69, 1.2, 0.5
+"""Its middle is shown at no less than this tone, if it has this much light. With more light, the
+tone closes on white by this power, so that a fade keeps rising."""
 _PAGE_AT_PEAK, _PAGE_FLAT, _PAGE_NEAR_PEAK = (-0.3, -0.1), (-0.2, -0.05), (-1.0, -0.6)
 """A scene is a page if its middle is at its peak, or is flat and near it. The page is white."""
 _HIGH_KNEE, _LOW_KNEE, _KNEE_STOPS = 0.96, 0.92, 1.5
@@ -93,14 +95,16 @@ def fit(scene: Spread, adaptation: float, exposure: float, held: float | None = 
     tinted = middle + tint * follows
     peak = max(peak, colour, tinted)
     peak -= page * (peak - max(tinted, 0))
-    even = _ramp(low - middle, _EVEN_LOW) * _ramp(middle, _EVEN_MIDDLE)
-    bright = max(_ramp(low - peak, _BRIGHT_LOW), even)
+    even = max(_ramp(low - peak, _BRIGHT_LOW), _ramp(low - middle, _EVEN_LOW))
+    bright = even * _ramp(middle, _BRIGHT_MIDDLE)
     lands = max(_PEAK_TONE + (1 - _PEAK_TONE) * max(page, bright), 2 ** (-peak / 2))
 
     dark = _ramp(key, _LAMP_KEYS)
     least = (_PEAK_SHARE + (_DARK_PEAK_SHARE - _PEAK_SHARE) * dark) * peak
     body = max(key, min(middle, _WALL_LEVEL) - _WALL_STOPS)
-    stops = min(max(_KEY_SHARE * (body - _UNDIMMED_KEY), least), peak)
+    stops = max(_KEY_SHARE * (body - _UNDIMMED_KEY), least)
+    room = max(min(stops - peak, peak, _ROOM_STOPS - tint * follows), 0) * (1 - max(page, bright))
+    stops = min(stops, peak)
     # The dimming that, with the peak on white, leaves the middle at its tone.
     light = max(2**tinted, _BRIGHT_LIGHT)
     spare = light / (1 - (1 - _BRIGHT_TONE) * (_BRIGHT_LIGHT / light) ** _BRIGHT_RISE) - 2**tinted
@@ -112,8 +116,10 @@ def fit(scene: Spread, adaptation: float, exposure: float, held: float | None = 
     bend = min(max(1 / lands - dimming / exposure / 2**peak, _LEAST_BEND), _MOST_BEND)
     beyond = _ramp(top - page * peak, (0, _KNEE_STOPS))
     knee = _HIGH_KNEE + (_LOW_KNEE - _HIGH_KNEE) * beyond
-    fits = _ramp(peak + abs(shift), _FITTING_PEAKS) if held is None else 0
-    return Curve(dimming / exposure / bend / 2**shift, 1 / bend, knee, night, fits)
+    fits = _ramp(peak + abs(shift), _FITTING_PEAKS)
+    if held is not None:
+        fits = room = 0
+    return Curve(dimming / exposure / bend / 2 ** (shift - room), 1 / bend, knee, night, fits)
 
 
 def display_for(usual: Display, curve: Curve) -> Display:

@@ -17,14 +17,17 @@ void fit(float scale, float middle_now) {
     page = max(ramp(middle - peak, ${PAGE_AT_PEAK}), page);
     float tinted = middle + tint * follows;
     peak = mix(max(peak, max(highs.z, tinted)), max(tinted, 0.0), page);
-    float even = ramp(low - middle, ${EVEN_LOW}) * ramp(middle, ${EVEN_MIDDLE});
-    float bright = max(ramp(low - peak, ${BRIGHT_LOW}), even);
+    float even = max(ramp(low - peak, ${BRIGHT_LOW}), ramp(low - middle, ${EVEN_LOW}));
+    float bright = even * ramp(middle, ${BRIGHT_MIDDLE});
     float lands = max(mix(${PEAK_TONE}, 1.0, max(page, bright)), exp2(-peak / 2.0));
 
     float dark = ramp(level, ${LAMP_KEYS});
     float least = mix(${PEAK_SHARE}, ${DARK_PEAK_SHARE}, dark) * peak;
     float lit_by = max(level, min(middle, ${WALL_LEVEL}) - ${WALL_STOPS});
-    float stops = clamp(${KEY_SHARE} * (lit_by - (${UNDIMMED_KEY})), least, peak);
+    float stops = max(${KEY_SHARE} * (lit_by - (${UNDIMMED_KEY})), least);
+    float room = max(min(min(stops - peak, peak), ${ROOM_STOPS} - tint * follows), 0.0);
+    room *= 1.0 - max(page, bright);
+    stops = min(stops, peak);
     float light = max(exp2(tinted), ${BRIGHT_LIGHT});
     float under_white = (1.0 - ${BRIGHT_TONE}) * pow(${BRIGHT_LIGHT} / light, ${BRIGHT_RISE});
     float spare = light / (1.0 - under_white) - exp2(tinted);
@@ -38,5 +41,5 @@ void fit(float scale, float middle_now) {
 
     gain = 1.0 / clamp(1.0 / lands - dimming / exposed / exp2(peak), ${LEAST_BEND}, ${MOST_BEND});
     knee = mix(${HIGH_KNEE}, ${LOW_KNEE}, ramp(top - page * peak, vec2(0, ${KNEE_STOPS})));
-    midpoint = dimming / exposed * gain / exp2(shift);
+    midpoint = dimming / exposed * gain / exp2(shift - room);
 }

@@ -149,7 +149,8 @@ def default_look(light):
     peak = max(peak, min(np.percentile(value, 98), 2 * np.percentile(value, 70)))
     least = peak ** np.interp(np.log2(key), (-5, -3.3), (0.33, 0.21))
     body = max(key, 2 ** (min(np.median(level), -1) - 0.8))
-    dimming = np.clip((2**3.1 * body) ** 0.85, least, peak) * 63 / 64
+    wanted = (2**3.1 * body) ** 0.85
+    dimming = np.clip(wanted, least, peak) * 63 / 64
     bend = min(1 / max(0.8, peak**-0.5) - dimming / peak, 0.7)
     knee = np.interp(np.percentile(level, 99.9), (0, 1.5), (0.96, 0.92))
 
@@ -160,7 +161,8 @@ def default_look(light):
     k = 1.6 / (1 + ((nearby(stops**2, 15) - nearby(stops, 15) ** 2) / 4) ** 4)
     places = [(np.arange(side) // 2 * 2 + 1) / side for side in value.shape]
     mean, k = (stretched(filters.box(x, 3), *places) for x in (k * nearby(value, 9), k))
-    s = dimming / bend
+    room = 2 ** (0.6 + np.median(level)) / np.median(value)
+    s = dimming / bend * max(min(wanted / peak, peak, room), 1)
     tone = value / (value + np.maximum(s + mean - k * value, 0.35 * s))
     return paled(light, tone, 1 / bend, knee)
 
