@@ -247,7 +247,7 @@ void measure_key() {
     ceiling = exp2(percentile(95.0));
     middle_value = percentile(50.0);
     vec2 percents = 100.0 * vec2(0.7, 0.98);
-    colour_now = max(min(percentile(percents.x) + 1.0, percentile(percents.y)), 0.0);
+    colour_now = max(min(percentile(percents.x) + 0.5, percentile(percents.y)), 0.0);
     for (int i = 0; i < BINS; i++) histogram[i] = 0u;
 }
 

@@ -29,7 +29,7 @@ _PEAK_RANKS = (0.97, 0.995)
 _OUTLIER_STOPS = 1.0
 """Samples this far above the bright rank are not counted for the peak, so a logo moves no rank."""
 _COLOUR_ROOM = 1.5
-_COLOUR_RANKS, _BODY_STOPS = (0.7, 0.98), 1.0
+_COLOUR_RANKS, _BODY_STOPS = (0.7, 0.98), 0.5
 _SPREAD_SAMPLES = 9000
 """Enough for levels that are smoothed over time too."""
 _SPECK_STOPS = 8

@@ -146,7 +146,7 @@ def default_look(light):
     level = np.sort(np.log2(np.maximum(light @ LUMA["bt709"], value / 1.5)), None)
     key = 2 ** np.clip(level, *np.percentile(level, (2, 95))).mean()
     peak = 2 ** level[int(0.97 * level.size) : int(0.995 * level.size) + 1].mean()
-    peak = max(peak, min(np.percentile(value, 98), 2 * np.percentile(value, 70)))
+    peak = max(peak, min(np.percentile(value, 98), 2**0.5 * np.percentile(value, 70)))
     least = peak ** np.interp(np.log2(key), (-5, -3.3), (0.33, 0.21))
     body = max(key, 2 ** (min(np.median(level), -1) - 0.8))
     wanted = (2**3.1 * body) ** 0.85
