@@ -56,7 +56,8 @@ class Pipeline:
             self.last, area = (None, look.unchanged), WHOLE
             if not look.passes_through:
                 lattice = Lattice.over(picture, look.samples)
-                thumbnail = measure.measure(device, readable, source, lattice, decoding)
+                sampled = source._replace(cautious=look.samples is not None)
+                thumbnail = measure.measure(device, readable, sampled, lattice, decoding)
                 scene = meter.read(picture, thumbnail, time)
                 self.last, area = (scene, look.plan(scene)), scene.area
                 decoding = decoding.scaled(2**-scene.smoothed_log_key)

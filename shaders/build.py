@@ -10,7 +10,7 @@ from rtmap.look import DEFAULT_SMOOTHING_SECONDS, GRADED, fit, look
 from rtmap.operators import OPERATORS, dawn, naka_rushton
 from rtmap.operators.parameters import settle
 from rtmap.pixels import unpack
-from rtmap.scene import light, temporal
+from rtmap.scene import light, spread, temporal
 
 FOLDER = Path(__file__).parent
 NAMES = ("flash", "storm", "dawn")
@@ -55,7 +55,7 @@ def _constants() -> dict[str, str]:
         "WINSOR_HIGH": 100 * light.WINSOR[1],
     }
     pairs = {}
-    for module in (fits, transfer, light, look, fit, temporal, unpack, naka_rushton):
+    for module in (fits, transfer, light, spread, look, fit, temporal, unpack, naka_rushton):
         for name, value in vars(module).items():
             match value:
                 case int() | float():

@@ -61,8 +61,8 @@
 //!VAR float night
 //!VAR float open_shadows
 //!VAR float own
-//!VAR float tint
-//!VAR float tint_before
+//!VAR float page_share
+//!VAR float page_share_before
 //!VAR float motion
 //!VAR float motion_before
 //!VAR float flash_age
@@ -142,7 +142,12 @@ vec2 sampled_pixel(vec2 cell, vec2 size) {
 
 vec4 hook() {
     vec2 pixel = sampled_pixel(floor(HOOKED_pos * vec2(160, 90)), HOOKED_size);
-    vec3 rgb = to_bt709(HOOKED_tex(pixel * HOOKED_pt));
+    // Less what shared chroma may wrongly add, as in rtmap/pixels/sampling.py.
+    vec4 own = HOOKED_tex(pixel * HOOKED_pt);
+    vec4 around = HOOKED_tex((floor(pixel / 2.0) * 2.0 + 1.0) * HOOKED_pt);
+    vec2 lumas = vec3(0.2627, 0.678, 0.0593) * mat2x3(own.rgb, around.rgb);
+    own.rgb -= clamp(lumas.x - lumas.y, 0.0, max(largest(own.rgb) - lumas.x, 0.0));
+    vec3 rgb = to_bt709(own);
     return vec4(rgb, log2(largest(rgb)));
 }
 
@@ -164,7 +169,7 @@ shared uint histogram[BINS], lit_in_line[160 + 90];
 shared float now[64], change[64], middle_change;
 shared vec2 moments[256];
 shared vec4 found;
-shared float keep, lit, ceiling, middle_now, colour_now, middle_value;
+shared float keep, lit, ceiling, colour_now, middle_now;
 
 vec4 sample_in(vec4 part, ivec2 cell) {
     vec2 place = mix(part.xy, part.zw, (vec2(cell) + 0.5) / vec2(SIZE));
@@ -198,13 +203,13 @@ float advance() {
     if (started == 0) return 0.0;
     if (remembers != 0 && from_before < 0.5 * moved) {
         area = area_before, smoothed = smoothed_before, ranks = ranks_before;
-        motion = motion_before, tint = tint_before, remembers = 0;
+        motion = motion_before, page_share = page_share_before, remembers = 0;
         return kept;
     }
     if (flash_age > 0.15) remembers = 0;
     if (moved > 0.25 + motion && remembers == 0) {
         area_before = area, smoothed_before = smoothed, ranks_before = ranks, motion_before = motion;
-        tint_before = tint, remembers = 1, flash_age = 0.0;
+        page_share_before = page_share, remembers = 1, flash_age = 0.0;
         for (int i = 0; i < 64; i++) signature_before[i] = signature[i];
     }
     bool cut = abs(middle_change) > 2.5
@@ -238,83 +243,88 @@ void measure_key() {
     key = lit > 0.0 ? total / lit : BLACK;
     limits = vec2(percentile(1.0) - 1.0, percentile(99.0) + 1.0);
     ceiling = exp2(percentile(95.0));
-    middle_value = percentile(50.0);
+    middle_now = percentile(50.0);
     vec2 percents = 100.0 * vec2(0.7, 0.98);
     colour_now = max(min(percentile(percents.x) + 0.5, percentile(percents.y)), 0.0);
     for (int i = 0; i < BINS; i++) histogram[i] = 0u;
 }
 
-void measure_spread() {
+float ramp(float x, vec2 ends) { return clamp((x - ends.x) / (ends.y - ends.x), 0.0, 1.0); }
+
+// As in rtmap/scene/spread.py.
+struct Spread { float key, body, middle, peak, top, bright, page; };
+
+Spread measure_spread() {
     float total = sum_of_levels(), prior = (float(SAMPLES) - lit) * 0.15;
     float target = (total + prior * -2.758445) / (lit + prior);
     float outlying = percentile(100.0 * 0.99) + 1.0, usual = 0.0, peak = 0.0;
     for (int i = 0; i < BINS && BLACK + BIN * float(i) < outlying; i++) usual += float(histogram[i]);
     vec2 span = vec2(0.97, 0.995) * 100.0 * usual / max(lit, 1.0);
     for (int i = 0; i < 8; i++) peak += percentile(mix(span.x, span.y, (float(i) + 0.5) / 8.0)) / 8.0;
-    middle_now = percentile(50.0);
+    peak = max(peak, 0.0);
+    float low = percentile(100.0 * 0.3), middle = percentile(50.0);
+    float page = ramp(low - middle, vec2(-0.15, -0.04)) * ramp(middle - peak, vec2(-1.0, -0.6));
+    page = max(ramp(middle - peak, vec2(-0.3, -0.1)), page);
+    peak = max(peak, colour_now);
+    float even = max(ramp(low - peak, vec2(-2.0, -1.7)), ramp(low - middle, vec2(-0.55, -0.2)));
+    float body = max(target, min(middle, -1.0) - 0.8);
     smoothed.xy = mix(vec2(target, max(percentile(100.0 * 0.999), 0.0)), smoothed.xy, keep);
-    vec4 ranks_now = vec4(percentile(100.0 * 0.3), middle_now, max(peak, 0.0), colour_now);
-    ranks = mix(ranks_now, ranks, keep);
-    tint = mix(max(middle_value - middle_now, 0.0), tint, keep);
+    ranks = mix(vec4(body, middle_now, peak, even * ramp(middle, vec2(-0.8, -0.2))), ranks, keep);
+    page_share = mix(page, page_share, keep);
+
+    middle = max(ranks.y, middle_now);
+    peak = max(ranks.z, min(ranks.z + middle - ranks.y - 0.1, peak));
+    page = max(page_share, min(ramp(middle - peak, vec2(-0.3, -0.1)), page));
+    return Spread(smoothed.x, ranks.x, middle, peak, smoothed.y, ranks.w, page);
 }
 
 void tally(float level) {
     if (level > BLACK) atomicAdd(histogram[min(int((level - BLACK) / BIN), BINS - 1)], 1u);
 }
 
-float ramp(float x, vec2 ends) { return clamp((x - ends.x) / (ends.y - ends.x), 0.0, 1.0); }
-
 // The curve for this scene, as in rtmap/look/fit.py. `scale` is the operator's midpoint, in keys.
-void fit(float scale, float middle_now) {
+void fit(float scale, Spread scene) {
     float follows = min(adaptation / 0.2, 1.0);
     own = (follows + ramp(adaptation, vec2(0.2, 1))) / 2.0;
     float exposed = exp2(exposure) * pow(10.0 / scale, own);
     float shift = max(adaptation, 0.5) * ramp(adaptation, vec2(0.2, 0.5));
-    shift *= -3.665336 - smoothed.x;
-    vec3 body = vec3(smoothed.x, ranks.x, max(ranks.y, middle_now));
-    body = mix(vec3(-3.665336), body + shift, follows);
-    vec3 highs = mix(vec3(2.300448), vec3(ranks.z, smoothed.y, ranks.w) + shift, follows);
-    float level = body.x, low = body.y, middle = body.z, top = highs.y;
-    float peak = max(highs.x, max(middle, 0.0));
-
-    float page = ramp(low - middle, vec2(-0.2, -0.05)) * ramp(middle - peak, vec2(-1.0, -0.6));
-    page = max(ramp(middle - peak, vec2(-0.3, -0.1)), page);
-    float tinted = middle + tint * follows;
-    peak = mix(max(peak, max(highs.z, tinted)), max(tinted, 0.0), page);
-    float even = max(ramp(low - peak, vec2(-2.0, -1.7)), ramp(low - middle, vec2(-0.55, -0.2)));
-    float bright = even * ramp(middle, vec2(-0.8, -0.2));
+    shift *= -3.665336 - scene.key;
+    vec3 lows = mix(vec3(-3.665336), vec3(scene.key, scene.body, scene.middle) + shift, follows);
+    vec2 highs = mix(vec2(2.300448), vec2(scene.peak, scene.top) + shift, follows);
+    float level = lows.x, middle = lows.z, top = highs.y;
+    float unshifted = follows * max(1.0 - abs(shift), 0.0);
+    float bright = scene.bright * unshifted, page = scene.page * unshifted;
+    float peak = mix(max(highs.x, max(middle, 0.0)), max(middle, 0.0), page);
     float lands = max(mix(0.8, 1.0, max(page, bright)), exp2(-peak / 2.0));
 
     float dark = ramp(level, vec2(-3.3, -5.0));
     float least = mix(0.21, 0.33, dark) * peak;
-    float lit_by = max(level, min(middle, -1.0) - 0.8);
-    float stops = max(0.85 * (lit_by - (-3.1)), least);
-    float room = max(min(min(stops - peak, peak), 0.6 - tint * follows), 0.0);
-    room *= 1.0 - max(page, bright);
-    stops = min(stops, peak);
-    float light = max(exp2(tinted), 1.2);
+    float stops = clamp(0.85 * (lows.y - (-3.1)), least, peak);
+    float room = clamp(top - peak, 0.0, 0.8) * (1.0 - max(page, bright));
+    room *= ramp(level, vec2(-1.9, -1.1)) * ramp(peak, vec2(1.5, 0.8));
+    float light = max(exp2(middle), 1.2);
     float under_white = (1.0 - 0.69) * pow(1.2 / light, 0.5);
-    float spare = light / (1.0 - under_white) - exp2(tinted);
-    float most = spare / max(1.0 - exp2(tinted - peak), 1e-6);
+    float spare = light / (1.0 - under_white) - exp2(middle);
+    float most = spare / max(1.0 - exp2(middle - peak), 1e-6);
     stops -= bright * max(stops - log2(max(most, 1.0)), 0.0);
     float lights = ramp(top, vec2(0.3, 1.5)) * ramp(level, vec2(-8.9, -7.7));
     float lamps = 0.55 * lights * dark;
     night = ramp(level, vec2(-5.5, -7.5)) * (1.0 - lights);
-    open_shadows = max(night, ramp(peak + abs(shift), vec2(0.2, 0.05)));
+    open_shadows = max(night, ramp(peak, vec2(0.2, 0.05)) * unshifted);
     float dimming = exp2(max(stops, lamps)) * (1.0 - 0.015625);
 
-    gain = 1.0 / clamp(1.0 / lands - dimming / exposed / exp2(peak), 0.015625, 0.7);
-    knee = mix(0.96, 0.92, ramp(top - page * peak, vec2(0, 1.5)));
+    gain = 1.0 / clamp(1.0 / lands - dimming / exposed / exp2(peak), 0.015625, 0.8);
+    knee = mix(0.96, 0.88, ramp(top - page * peak, vec2(0, 1.5)));
     midpoint = dimming / exposed * gain / exp2(shift - room);
 }
 
-void plan() {
+void plan(Spread scene) {
     vec2 mean = vec2(0);
     for (int i = 0; i < 256; i++) mean += moments[i] / float(3 * SAMPLES);
     vec2 logs = log(1.0 + vec2(mean.x, max(mean.y - mean.x * mean.x, 0.0)));
     smoothed.zw = mix(logs, smoothed.zw, keep);
     float scale = a_keys;
-    fit(scale, middle_now);
+    fit(scale, scene);
     maps_keep = keep;
 }
 
@@ -382,7 +392,7 @@ void hook() {
     }
     moments[me] = sums;
     barrier();
-    if (me == 0) measure_spread(), plan();
+    if (me == 0) plan(measure_spread());
 }
 
 //!HOOK MAIN

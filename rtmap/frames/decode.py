@@ -70,7 +70,8 @@ class Input(NamedTuple):
 
     def thumbnail(self, samples: int | None, paper: bool = False) -> Thumbnail:
         lattice = Lattice.over(self.picture, samples)
-        return thumbnail_on_host(self.picture, self.source(paper), lattice, self.decoding)
+        source = self.source(paper)._replace(cautious=not paper and samples is not None)
+        return thumbnail_on_host(self.picture, source, lattice, self.decoding)
 
 
 def _reshaping(metadata: Any, tags: Tags) -> dolby.Reshaping | None:

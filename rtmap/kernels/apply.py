@@ -198,7 +198,7 @@ def _kernel(variant: _Variant) -> Launcher:
 def _ends(
     program: Program, siting: Siting, result: Layout, reshaped: bool, on_host: bool
 ) -> tuple[Reading, Writing]:
-    (layout, transfer, paper), plain = program.source, program.stages.plain
+    (layout, transfer, paper, _), plain = program.source, program.stages.plain
     given, made = layout.components[1], result.components[1]
     alike = (given.half_width, given.half_height) == (made.half_width, made.half_height)
     # What passes through, with its chroma in the right place, is not softened by two filters.

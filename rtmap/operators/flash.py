@@ -9,7 +9,7 @@ OPERATOR = Operator(
     "one curve, which keeps the texture of highlights; the fastest",
     (
         Parameter("a", number(0.01, 1000), "10", "the curve's midpoint, in keys; more is darker"),
-        Parameter("texture", number(0, 2), "1.6", "contrast given back to graded highlights"),
+        Parameter("texture", number(0, 2), "1.5", "contrast given back to graded highlights"),
         leap.parameter(paper="on"),
     ),
     lambda scene, settings: naka_rushton.global_plan(scene, settings["a"], settings["texture"]),

@@ -24,6 +24,9 @@ _TEXTURE_WINDOW, _EDGE_WINDOW = 1 / 4, 1 / 2.5
 """Of the shorter side. Edges are looked for further out, so none reaches the mean unnoticed."""
 _TEXTURE_STOPS = 2.0
 """A window whose levels deviate by more than this holds an edge, not texture."""
+_TEXTURE_ROUGH, _TEXTURE_LEAST = 8.0, 0.1
+"""So does one that deviates by more than this many of its usual steps between samples, plus this:
+it has smooth parts, on which a halo would show."""
 _TEXTURE_SLACK_STOPS = 0.17
 """How far its maps may lag. That hides the noise of sampling a moving picture."""
 _TEXTURE_DARK = -5.5
@@ -57,11 +60,14 @@ def _textured_plan(scene: Scene, midpoint: float, strength: float) -> Plan:
     under s the curve is straight anyway, and near an edge k falls to 0, so there is no halo.
     """
     levels = np.maximum(scene.thumbnail[3], np.float32(_TEXTURE_DARK))
-    cells = scene.shrink(np.stack([largest(list(scene.thumbnail[:3])), levels, levels * levels]))
+    value, mean_level = largest(list(scene.thumbnail[:3])), scene.shrink(levels)
+    rough = np.sqrt(abs(levels[0::2, 0::2] - levels[1::2, 1::2]))
+    cells = np.stack([scene.shrink(value), mean_level, scene.shrink(levels * levels), rough])
     side = min(scene.height, scene.width)
     mean = filters.box(cells[0], scene.window(side * _TEXTURE_WINDOW, cells), 2)
-    level, square = filters.box(cells[1:], scene.window(side * _EDGE_WINDOW, cells), 2)
-    k = strength / (1 + np.square(np.square((square - level * level) / _TEXTURE_STOPS**2)))
+    level, square, rough = filters.box(cells[1:], scene.window(side * _EDGE_WINDOW, cells), 2)
+    limit = np.minimum(rough * rough * _TEXTURE_ROUGH + _TEXTURE_LEAST, _TEXTURE_STOPS)
+    k = strength / (1 + np.square(np.square((square - level * level) / (limit * limit))))
     logs = np.log2(np.maximum([mean * np.float32(2**-scene.log_key), k], TINY))
     mean, k = np.exp2(scene.history.follow_map("texture", logs, _TEXTURE_SLACK_STOPS))
     lead = np.float32(2 ** (scene.log_key - scene.smoothed_log_key))

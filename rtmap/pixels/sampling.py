@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from . import picture as pictures
 from . import unpack
-from .maths import Colour, Values, scatter
-from .picture import Layout, Picture
+from .maths import Colour, Values, clamp, largest, scatter
+from .picture import Component, Layout, Picture
 
 Thumbnail = NDArray[np.float32]
 """4 × rows × columns: linear R, G and B, and log2 of the largest of them."""
@@ -21,6 +21,8 @@ class Source(NamedTuple):
     layout: Layout
     transfer: str
     paper: bool
+    cautious: bool = False
+    """Whether samples are dimmed by what may be an artefact of shared chroma."""
 
 
 class Lattice(NamedTuple):
@@ -48,6 +50,18 @@ class Lattice(NamedTuple):
         return cls(rows, columns, *cell, picture.height - 1, picture.width - 1)
 
 
+def _sure_luma(lumas: list[Values], chroma: list[Values], numbers: unpack.Decoding) -> Values:
+    """The first luma of a 2×2 block, less what chroma that the block shares may wrongly add.
+
+    At a coloured edge, a white pixel with its neighbour's chroma is a light brighter than any in
+    the picture. All that is sure is the pixel's own luma, and the colour of the block's mean. Most
+    4:4:4 video was once 4:2:0, and is treated alike.
+    """
+    added = largest([chroma[0] * row[1] + chroma[1] * row[2] for row in numbers.to_signal])
+    over = lumas[0] - sum(lumas[1:], lumas[0]) * (1 / len(lumas))
+    return lumas[0] - clamp(over, 0, added / numbers.to_signal[0][0])
+
+
 def sample(
     source: Source,
     planes: Sequence[tuple[Callable[[Values], Values], Values]],
@@ -65,16 +79,27 @@ def sample(
     # All samples of a row come from one row of the picture, which spares the cache.
     y = position(row, scatter(row, 0), lattice.cell_height, lattice.last_row)
     x = position(column, scatter(column, row), lattice.cell_width, lattice.last_column)
-    layout, site, odd = source.layout, x >> 1, x & 1
-    codes = []
-    for component in layout.components:
+    layout, rows, columns = source.layout, [y], [x]
+    if cautious := source.cautious and not (layout.rgb or numbers.curves):
+        rows.append(np.minimum(y ^ 1, lattice.last_row))
+        columns.append(np.minimum(x ^ 1, lattice.last_column))
+
+    def read(component: Component, y: Values, columns: list[Values]) -> list[Values]:
         take, stride = planes[component.plane]
         (word, bit), (odd_word, odd_bit) = (layout.locate(component, k) for k in (0, 1))
-        index = site * layout.words[component.plane].per_site + odd * (odd_word - word) + word
-        words = take(index + (y >> int(component.half_height)) * stride)
-        # One infinite pixel must not move the statistics.
-        codes.append(unpack.sample(layout, words, odd * (odd_bit - bit) + bit, False))
-    codes[1:] = (code - numbers.centre for code in codes[1:])
+        first = (x >> 1) * layout.words[component.plane].per_site + word
+        first = first + (y >> int(component.half_height)) * stride
+        found: list[Values] = []
+        for odd in (column & 1 for column in columns):
+            if odd_word != word or not found:
+                words = take(first + odd * (odd_word - word))
+            # One infinite pixel must not move the statistics.
+            found.append(unpack.sample(layout, words, odd * (odd_bit - bit) + bit, False))
+        return found
+
+    lumas = [luma for y in rows for luma in read(layout.components[0], y, columns)]
+    chroma = [read(component, y, [x])[0] - numbers.centre for component in layout.components[1:]]
+    codes = [_sure_luma(lumas, chroma, numbers) if cautious else lumas[0], *chroma]
     light = unpack.to_light(codes, numbers, layout.rgb, source.transfer, source.paper)
     return (*light.rgb, np.log2(light.value))
 

@@ -1,6 +1,6 @@
 """Measures a thumbnail's light in ways that bars, logos, subtitles and hot pixels do not move.
 
-Levels are log2 of max(R, G, B), except in a `Spread`.
+Levels are log2 of max(R, G, B).
 """
 
 import math
@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..colour.matrices import LUMA_WEIGHTS
 from ..colour.transfer import WHITE_NITS
-from ..pixels.maths import TINY, dot, log2
+from ..pixels.maths import TINY
 
 BLACK = math.log2(0.02 / WHITE_NITS)
 """Video at or under this level counts as black. Noise in black bars stays below it."""
@@ -24,14 +23,6 @@ _BLACK_WEIGHT = 0.15
 are shown as they would be in a normal scene, not as a scene of their own."""
 WINSOR = (0.02, 0.95)
 """Samples beyond these ranks count as the ones at them."""
-_LOW_RANK, _BRIGHT_RANK, _TOP_RANK = 0.3, 0.99, 0.999
-_PEAK_RANKS = (0.97, 0.995)
-_OUTLIER_STOPS = 1.0
-"""Samples this far above the bright rank are not counted for the peak, so a logo moves no rank."""
-_COLOUR_ROOM = 1.5
-_COLOUR_RANKS, _BODY_STOPS = (0.7, 0.98), 0.5
-_SPREAD_SAMPLES = 9000
-"""Enough for levels that are smoothed over time too."""
 _SPECK_STOPS = 8
 _WIDEST_BAR = 0.4
 _SIGNATURE_CELLS = 8
@@ -50,26 +41,6 @@ class Levels(NamedTuple):
     """The key to adapt to."""
     ranked: Floats
     """The samples that are not black, ascending; never empty."""
-
-
-class Spread(NamedTuple):
-    """Where graded video's light lies, black aside.
-
-    These levels are log2 of the luminance, or of max(R, G, B) / _COLOUR_ROOM if that is more. So a
-    coloured sign or coloured text may reach the display's full primary before it dims the rest.
-    """
-
-    key: float
-    low: float
-    middle: float
-    peak: float
-    """Of the bright parts that are large enough to have detail."""
-    top: float
-    """Of small lights too."""
-    colour: float
-    """The peak of max(R, G, B) itself, as far as much of the picture is near it: a blue sky's."""
-    tint: float
-    """The stops by which the median of max(R, G, B) lies over `middle`."""
 
 
 def radiance_black(levels: Floats) -> float:
@@ -139,26 +110,6 @@ def measure(levels: Floats, black: float, graded: bool) -> Levels:
     if not lit.size:
         return Levels(black, TYPICAL_KEY if graded else black, np.array([black], np.float32))
     return Levels(*_keys(lit, levels.size if graded else lit.size), lit)
-
-
-def spread(thumbnail: Floats, ranked: Floats) -> Spread:
-    """`ranked` is as in `Levels`."""
-    thumbnail = thumbnail[..., :: max(thumbnail[0].size // _SPREAD_SAMPLES, 1)]
-    luminance = np.maximum(dot(LUMA_WEIGHTS["bt709"], list(thumbnail[:3])), TINY)
-    levels = np.maximum(log2(luminance), thumbnail[3] - np.float32(math.log2(_COLOUR_ROOM)))
-    lit = _lit(levels, BLACK)
-    if not lit.size:
-        return Spread(TYPICAL_KEY, BLACK, BLACK, 0, 0, 0, 0)
-    low, middle, bright, top = (
-        lit[int(rank * lit.size)] for rank in (_LOW_RANK, 0.5, _BRIGHT_RANK, _TOP_RANK)
-    )
-    usual = int(np.searchsorted(lit, bright + np.float32(_OUTLIER_STOPS)))
-    peak = lit[int(_PEAK_RANKS[0] * usual) : int(_PEAK_RANKS[1] * usual) + 1].mean()
-    body, most = (ranked[int(rank * ranked.size)] for rank in _COLOUR_RANKS)
-    # Under white all fits alike. Smoothed from further down, a highlight would be followed late.
-    highs = (max(float(level), 0) for level in (peak, top, min(most, body + _BODY_STOPS)))
-    tint = max(float(ranked[ranked.size // 2] - middle), 0)
-    return Spread(_keys(lit, levels.size)[1], float(low), float(middle), *highs, tint)
 
 
 def signature(levels: Floats, black: float) -> Floats:

@@ -7,6 +7,7 @@ from ..pixels.picture import Picture
 from ..pixels.sampling import Thumbnail
 from . import light
 from .scene import Scene
+from .spread import spread
 from .temporal import Smoother
 
 
@@ -32,15 +33,8 @@ class Meter(NamedTuple):
         thumbnail = light.crop(thumbnail, area)
         measured = light.measure(thumbnail[3], black, self.signal.graded)
         key = smoother.follow("key", measured.log_target)
-        spread = None
-        if self.signal.graded:
-            spread = self._smoothed(light.spread(thumbnail, measured.ranked))
+        graded = self.signal.graded
+        lies = spread(thumbnail, measured.ranked).smoothed(smoother) if graded else None
         height, width = picture.height * (area[2] - area[0]), picture.width * (area[3] - area[1])
-        stops = measured.log_key, key, spread, measured.ranked
+        stops = measured.log_key, key, lies, measured.ranked
         return Scene(thumbnail, height, width, smoother, False, self.coarse, area, event, *stops)
-
-    def _smoothed(self, now: light.Spread) -> light.Spread:
-        levels = (self.smoother.follow(f"spread {i}", level) for i, level in enumerate(now))
-        spread = light.Spread(*levels)
-        # Were the middle to lag, a fade to white would overshoot and then sink.
-        return spread._replace(middle=max(spread.middle, now.middle))

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..pixels.sampling import Thumbnail
-from .light import WHOLE, Area, Floats, Spread
+from .light import WHOLE, Area, Floats
+from .spread import Spread
 from .temporal import Event, Smoother
 
 

@@ -9,7 +9,12 @@
 ${light}
 vec4 hook() {
     vec2 pixel = sampled_pixel(floor(HOOKED_pos * vec2(${COLUMNS}, ${ROWS})), HOOKED_size);
-    vec3 rgb = to_bt709(HOOKED_tex(pixel * HOOKED_pt));
+    // Less what shared chroma may wrongly add, as in rtmap/pixels/sampling.py.
+    vec4 own = HOOKED_tex(pixel * HOOKED_pt);
+    vec4 around = HOOKED_tex((floor(pixel / 2.0) * 2.0 + 1.0) * HOOKED_pt);
+    vec2 lumas = vec3(0.2627, 0.678, 0.0593) * mat2x3(own.rgb, around.rgb);
+    own.rgb -= clamp(lumas.x - lumas.y, 0.0, max(largest(own.rgb) - lumas.x, 0.0));
+    vec3 rgb = to_bt709(own);
     return vec4(rgb, log2(largest(rgb)));
 }
 
@@ -31,7 +36,7 @@ shared uint histogram[BINS], lit_in_line[${COLUMNS} + ${ROWS}];
 shared float now[64], change[64], middle_change;
 shared vec2 moments[256];
 shared vec4 found;
-shared float keep, lit, ceiling, middle_now, colour_now, middle_value;
+shared float keep, lit, ceiling, colour_now, middle_now;
 
 vec4 sample_in(vec4 part, ivec2 cell) {
     vec2 place = mix(part.xy, part.zw, (vec2(cell) + 0.5) / vec2(SIZE));
@@ -65,13 +70,13 @@ float advance() {
     if (started == 0) return 0.0;
     if (remembers != 0 && from_before < 0.5 * moved) {
         area = area_before, smoothed = smoothed_before, ranks = ranks_before;
-        motion = motion_before, tint = tint_before, remembers = 0;
+        motion = motion_before, page_share = page_share_before, remembers = 0;
         return kept;
     }
     if (flash_age > ${FLASH_SECONDS}) remembers = 0;
     if (moved > ${SUDDEN_STOPS} + motion && remembers == 0) {
         area_before = area, smoothed_before = smoothed, ranks_before = ranks, motion_before = motion;
-        tint_before = tint, remembers = 1, flash_age = 0.0;
+        page_share_before = page_share, remembers = 1, flash_age = 0.0;
         for (int i = 0; i < 64; i++) signature_before[i] = signature[i];
     }
     bool cut = abs(middle_change) > ${CUT_LEVEL_STOPS}
@@ -105,24 +110,39 @@ void measure_key() {
     key = lit > 0.0 ? total / lit : BLACK;
     limits = vec2(percentile(1.0) - 1.0, percentile(99.0) + 1.0);
     ceiling = exp2(percentile(95.0));
-    middle_value = percentile(50.0);
+    middle_now = percentile(50.0);
     vec2 percents = 100.0 * ${COLOUR_RANKS};
-    colour_now = max(min(percentile(percents.x) + ${BODY_STOPS}, percentile(percents.y)), 0.0);
+    colour_now = max(min(percentile(percents.x) + ${COLOUR_STOPS}, percentile(percents.y)), 0.0);
     for (int i = 0; i < BINS; i++) histogram[i] = 0u;
 }
 
-void measure_spread() {
+float ramp(float x, vec2 ends) { return clamp((x - ends.x) / (ends.y - ends.x), 0.0, 1.0); }
+
+// As in rtmap/scene/spread.py.
+struct Spread { float key, body, middle, peak, top, bright, page; };
+
+Spread measure_spread() {
     float total = sum_of_levels(), prior = (float(SAMPLES) - lit) * ${BLACK_WEIGHT};
     float target = (total + prior * ${TYPICAL_KEY}) / (lit + prior);
     float outlying = percentile(100.0 * ${BRIGHT_RANK}) + ${OUTLIER_STOPS}, usual = 0.0, peak = 0.0;
     for (int i = 0; i < BINS && BLACK + BIN * float(i) < outlying; i++) usual += float(histogram[i]);
     vec2 span = ${PEAK_RANKS} * 100.0 * usual / max(lit, 1.0);
     for (int i = 0; i < 8; i++) peak += percentile(mix(span.x, span.y, (float(i) + 0.5) / 8.0)) / 8.0;
-    middle_now = percentile(50.0);
+    peak = max(peak, 0.0);
+    float low = percentile(100.0 * ${LOW_RANK}), middle = percentile(50.0);
+    float page = ramp(low - middle, ${PAGE_FLAT}) * ramp(middle - peak, ${PAGE_NEAR_PEAK});
+    page = max(ramp(middle - peak, ${PAGE_AT_PEAK}), page);
+    peak = max(peak, colour_now);
+    float even = max(ramp(low - peak, ${BRIGHT_LOW}), ramp(low - middle, ${EVEN_LOW}));
+    float body = max(target, min(middle, ${WALL_LEVEL}) - ${WALL_STOPS});
     smoothed.xy = mix(vec2(target, max(percentile(100.0 * ${TOP_RANK}), 0.0)), smoothed.xy, keep);
-    vec4 ranks_now = vec4(percentile(100.0 * ${LOW_RANK}), middle_now, max(peak, 0.0), colour_now);
-    ranks = mix(ranks_now, ranks, keep);
-    tint = mix(max(middle_value - middle_now, 0.0), tint, keep);
+    ranks = mix(vec4(body, middle_now, peak, even * ramp(middle, ${BRIGHT_MIDDLE})), ranks, keep);
+    page_share = mix(page, page_share, keep);
+
+    middle = max(ranks.y, middle_now);
+    peak = max(ranks.z, min(ranks.z + middle - ranks.y - ${NOISE_STOPS}, peak));
+    page = max(page_share, min(ramp(middle - peak, ${PAGE_AT_PEAK}), page));
+    return Spread(smoothed.x, ranks.x, middle, peak, smoothed.y, ranks.w, page);
 }
 
 void tally(float level) {
@@ -130,13 +150,13 @@ void tally(float level) {
 }
 
 ${fit}
-void plan() {
+void plan(Spread scene) {
     vec2 mean = vec2(0);
     for (int i = 0; i < 256; i++) mean += moments[i] / float(3 * SAMPLES);
     vec2 logs = log(1.0 + vec2(mean.x, max(mean.y - mean.x * mean.x, 0.0)));
     smoothed.zw = mix(logs, smoothed.zw, keep);
 ${choose_a}
-    fit(scale, middle_now);
+    fit(scale, scene);
     maps_keep = keep;
 }
 
@@ -204,5 +224,5 @@ void hook() {
     }
     moments[me] = sums;
     barrier();
-    if (me == 0) measure_spread(), plan();
+    if (me == 0) plan(measure_spread());
 }

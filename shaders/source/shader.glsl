@@ -20,8 +20,8 @@ ${parameters}
 //!VAR float night
 //!VAR float open_shadows
 //!VAR float own
-//!VAR float tint
-//!VAR float tint_before
+//!VAR float page_share
+//!VAR float page_share_before
 //!VAR float motion
 //!VAR float motion_before
 //!VAR float flash_age

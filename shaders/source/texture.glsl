@@ -15,19 +15,22 @@ vec4 hook() {
     vec2 side = min(size.x, size.y) / size * vec2(${COLUMNS}, ${ROWS});
     ivec2 near = ivec2(side * ${TEXTURE_WINDOW}) / 2, far = ivec2(side * ${EDGE_WINDOW} + 1.0) / 2;
     vec2 light = vec2(0);
-    vec3 moments = vec3(0);
+    vec4 moments = vec4(0);
     for (int y = -far.y; y <= far.y; y++) {
         for (int x = -far.x; x <= far.x; x++) {
             vec2 place = 1.0 - abs(1.0 - abs(HOOKED_pos + vec2(x, y) / vec2(${COLUMNS}, ${ROWS})));
             ivec2 at = ivec2(mix(area.xy, area.zw, place) * vec2(${COLUMNS}, ${ROWS}));
             float value = exp2(texelFetch(THUMBNAIL_raw, at, 0).a);
             float level = max(log2(value), ${TEXTURE_DARK});
-            moments += vec3(level, level * level, 1);
+            vec2 two = vec2(texelFetch(THUMBNAIL_raw, at & ~1, 0).a, texelFetch(THUMBNAIL_raw, at | 1, 0).a);
+            two = max(two, ${TEXTURE_DARK});
+            moments += vec4(level, level * level, sqrt(abs(two.x - two.y)), 1);
             if (abs(x) <= near.x && abs(y) <= near.y) light += vec2(value, 1);
         }
     }
-    moments /= moments.z;
-    float edge = (moments.y - moments.x * moments.x) / (${TEXTURE_STOPS} * ${TEXTURE_STOPS});
+    moments /= moments.w;
+    float limit = min(moments.z * moments.z * ${TEXTURE_ROUGH} + ${TEXTURE_LEAST}, ${TEXTURE_STOPS});
+    float edge = (moments.y - moments.x * moments.x) / (limit * limit);
     float k = texture_gain * min(adaptation / ${FITTED_ADAPTATION}, 1.0);
     k /= 1.0 + edge * edge * edge * edge;
     return vec4(k * light.x / light.y, k, 0, 0);

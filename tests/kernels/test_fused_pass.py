@@ -24,7 +24,23 @@ def light_of(frame, transfer="pq", primaries="bt2020", full=False):
     codes[..., 1:] = video.interpolated(codes[..., 1:], *sharing(frame))
     if transfer == "pq":
         codes[..., 0] = video.debanded(codes[..., 0], 2 * processor.lanes())
-    signal = video.from_codes(codes, "bt709" if primaries == "bt709" else "bt2020", depth, full)
+    return decoded(signal_of(codes, primaries, depth, full), transfer, primaries)
+
+
+def sampled_light_of(frame, transfer, primaries, full):
+    """Each luma loses its lead over its 2×2 block, as far as its chroma adds."""
+    signal = signal_of(clips.codes(frame), primaries, frame.format.components[0].bits, full)
+    luma = signal @ video.LUMA["bt709" if primaries == "bt709" else "bt2020"]
+    means = luma.reshape(frame.height // 2, 2, -1, 2).mean(axis=(1, 3))
+    lead = luma - np.kron(means, np.ones((2, 2)))
+    return decoded(signal - lead.clip(0, signal.max(-1) - luma)[..., None], transfer, primaries)
+
+
+def signal_of(codes, primaries, depth, full):
+    return video.from_codes(codes, "bt709" if primaries == "bt709" else "bt2020", depth, full)
+
+
+def decoded(signal, transfer, primaries):
     light = video.convert(video.to_nits(signal, transfer, primaries), primaries, "bt709") / 203
     return video.into_gamut(light, 1e-6 if primaries == "bt709" else 0.002)
 
@@ -61,7 +77,8 @@ def test_the_default_look(format, transfer, primaries, full, output):
     frame = clips.frame(SCENE.clip(0, 700), transfer, format, primaries, full)
     result = rtmap.ToneMapper(backend="cpu", pixel_format=output).process(frame)
     assert result.format.name == output
-    assert_matches(result, video.default_look(light_of(frame, transfer, primaries, full)))
+    lights = (read(frame, transfer, primaries, full) for read in (light_of, sampled_light_of))
+    assert_matches(result, video.default_look(*lights))
 
 
 @pytest.mark.parametrize("operator", OPERATORS)
@@ -69,7 +86,7 @@ def test_every_plan_is_carried_out(operator, monkeypatch):
     """The plan's own per-pixel function is run on float64 arrays, with exact logarithms."""
     calls, real = [], apply.apply
     monkeypatch.setattr(apply, "apply", lambda *given: (calls.append(given), real(*given)))
-    frame = clips.frame(clips.scene(40, 334, 190))
+    frame = clips.frame(clips.scene(70, 334, 190))
     result = rtmap.ToneMapper(operator, "cpu").process(frame)
     *_, program, job = calls[0]
     unscaled = rtmap.frames.decode.Input.of_frame(frame).decoding

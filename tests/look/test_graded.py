@@ -142,6 +142,47 @@ def test_a_bright_sky_over_dark_ground_has_no_halo(sky_rows):
     assert max(np.ptp(rows[:sky_rows]), np.ptp(rows[sky_rows:])) <= 3
 
 
+@pytest.mark.parametrize("ground_nits", [40, 80, 150, 260])
+@pytest.mark.parametrize("upright", [False, True])
+def test_a_small_step_has_no_halo_either(ground_nits, upright):
+    picture = np.full(SHAPE, float(ground_nits))
+    turned = picture.swapaxes(0, 1) if upright else picture
+    turned[:76] = 700
+    lines = clips.luma(mapped(picture)).mean(axis=int(not upright))
+    assert max(np.ptp(lines[:76]), np.ptp(lines[76:])) <= 3
+
+
+@pytest.mark.parametrize("ink", np.eye(3))
+def test_fine_coloured_text_is_not_taken_for_highlights(ink):
+    picture = np.full(SHAPE, 203.0)
+    picture[21:170, 1::3] *= ink
+    picture[21:170:3] = 203
+    assert shown_rgb(mapped(picture))[:16].mean() >= 240
+
+
+def test_small_lights_on_sunlit_ground_keep_their_gradation():
+    picture = grey(95, stops=0.3)
+    picture[:8, :48] = np.repeat([230, 330], 24)[:, None]
+    dimmer, brighter = clips.luma(mapped(picture))[:6, :48].reshape(6, 2, 24).mean(axis=(0, 2))
+    assert brighter - dimmer > 15
+
+
+def played(pictures):
+    mapper = rtmap.ToneMapper(backend="cpu")
+    return np.array([clips.luma(mapper.process(clips.frame(picture))) for picture in pictures])
+
+
+def test_a_pan_into_the_sun_ends_without_a_jump():
+    wide = np.hstack([grey(nits, 160, 90, stops=0.25) for nits in (3, 300)])
+    found = played(wide[:, min(2 * i, 160) :][:, :160] for i in range(110))
+    assert abs(np.diff(found[60:, :, -40:].mean(axis=(1, 2)))).max() < 3
+
+
+def test_a_wall_that_grows_brighter_is_not_clipped():
+    wall = grey(50, 160, 90, stops=0.25)
+    assert (played(wall * 16 ** (i / 89) for i in range(90))[-1] >= 230).mean() < 0.25
+
+
 def test_a_window_in_a_dark_room_keeps_its_texture():
     picture = clips.scene(3)
     picture[20:160, 160:300] = 1000 * np.random.default_rng(0).lognormal(0, 0.3, (140, 140, 1))

@@ -139,30 +139,33 @@ def stretched(image, down, across):
     return image
 
 
-def default_look(light):
-    """A first frame of graded video, 128×72, in units of 203 cd/m². It has highlights, but no
-    black and no logo, and is neither a night scene, nor snow, nor a page."""
-    value = light.max(-1)
-    level = np.sort(np.log2(np.maximum(light @ LUMA["bt709"], value / 1.5)), None)
+def default_look(light, sampled):
+    """A first frame of graded video, 128×72, in units of 203 cd/m², and the light of its samples.
+    It has highlights, but no black and no logo, and is neither a night scene, snow nor a page."""
+    value = sampled.max(-1)
+    level = np.sort(np.log2(np.maximum(sampled @ LUMA["bt709"], value / 1.5)), None)
     key = 2 ** np.clip(level, *np.percentile(level, (2, 95))).mean()
     peak = 2 ** level[int(0.97 * level.size) : int(0.995 * level.size) + 1].mean()
     peak = max(peak, min(np.percentile(value, 98), 2**0.5 * np.percentile(value, 70)))
+    top = level[int(0.999 * level.size)]
     least = peak ** np.interp(np.log2(key), (-5, -3.3), (0.33, 0.21))
     body = max(key, 2 ** (min(np.median(level), -1) - 0.8))
-    wanted = (2**3.1 * body) ** 0.85
-    dimming = np.clip(wanted, least, peak) * 63 / 64
-    bend = min(1 / max(0.8, peak**-0.5) - dimming / peak, 0.7)
-    knee = np.interp(np.percentile(level, 99.9), (0, 1.5), (0.96, 0.92))
+    dimming = np.clip((2**3.1 * body) ** 0.85, least, peak) * 63 / 64
+    bend = min(1 / max(0.8, peak**-0.5) - dimming / peak, 0.8)
+    knee = np.interp(top, (0, 1.5), (0.96, 0.88))
+    room = np.clip(top - np.log2(peak), 0, 0.8) * np.interp(np.log2(key), (-1.9, -1.1), (0, 1))
+    s = dimming / bend * 2 ** (room * np.interp(np.log2(peak), (0.8, 1.5), (1, 0)))
 
     def nearby(image, side):
         return filters.box(image.reshape(36, 2, 64, 2).mean(axis=(1, 3)), side)[::2, ::2]
 
     stops = np.maximum(np.log2(value), -5.5)
-    k = 1.6 / (1 + ((nearby(stops**2, 15) - nearby(stops, 15) ** 2) / 4) ** 4)
+    steps = np.kron(np.sqrt(abs(stops[::2, ::2] - stops[1::2, 1::2])), np.ones((2, 2)))
+    limit = np.minimum(8 * nearby(steps, 15) ** 2 + 0.1, 2)
+    k = 1.5 / (1 + ((nearby(stops**2, 15) - nearby(stops, 15) ** 2) / limit**2) ** 4)
     places = [(np.arange(side) // 2 * 2 + 1) / side for side in value.shape]
     mean, k = (stretched(filters.box(x, 3), *places) for x in (k * nearby(value, 9), k))
-    room = 2 ** (0.6 + np.median(level)) / np.median(value)
-    s = dimming / bend * max(min(wanted / peak, peak, room), 1)
+    value = light.max(-1)
     tone = value / (value + np.maximum(s + mean - k * value, 0.35 * s))
     return paled(light, tone, 1 / bend, knee)
 

@@ -215,6 +215,7 @@ _NATIVE: dict[np.ufunc, Callable[..., Expression]] = {
     np.floor_divide: partial(operation, "floordiv"),
     np.bitwise_and: partial(operation, "bit_and"),
     np.bitwise_or: partial(operation, "bit_or"),
+    np.bitwise_xor: partial(operation, "bit_xor"),
     np.left_shift: partial(operation, "bit_shl"),
     np.right_shift: partial(operation, "bit_sar"),
     np.sqrt: partial(operation, "sqrt"),
