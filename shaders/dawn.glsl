@@ -312,7 +312,7 @@ void fit(float scale, Spread scene) {
     float lands = max(mix(0.8, 1.0, max(page, bright)), exp2(-peak / 2.0));
 
     float dark = ramp(level, vec2(-3.3, -5.0));
-    float least = mix(0.21, 0.33, dark) * peak;
+    float least = mix(0.2, 0.26, dark) * peak;
     float stops = clamp(0.85 * (lows.y - (-3.1)), least, peak);
     float room = clamp(top - peak, 0.0, 0.8) * (1.0 - max(page, bright));
     room *= ramp(level, vec2(-1.9, -1.1)) * ramp(peak, vec2(1.5, 0.8));

@@ -20,7 +20,7 @@ _NOMINAL = (*[_LEVEL_KEY] * 3, *[_NOMINAL_PEAK] * 2)
 
 _UNDIMMED_KEY, _KEY_SHARE = -3.1, 0.85
 """A scene with highlights is dimmed by this share of its key's stops over this level,"""
-_PEAK_SHARE, _DARK_PEAK_SHARE = 0.21, 0.33
+_PEAK_SHARE, _DARK_PEAK_SHARE = 0.2, 0.26
 """and by no less than this share of its peak's: more in a dark room, for its window's contrast."""
 _LAMP_STOPS, _LAMP_LEVELS, _LAMP_KEYS = 0.55, (0.3, 1.5), (-3.3, -5.0)
 """Lights too small to count as the peak dim only a dark scene, where that is a few codes."""

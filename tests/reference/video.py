@@ -148,7 +148,7 @@ def default_look(light, sampled):
     peak = 2 ** level[int(0.97 * level.size) : int(0.995 * level.size) + 1].mean()
     peak = max(peak, min(np.percentile(value, 98), 2**0.5 * np.percentile(value, 70)))
     top = level[int(0.999 * level.size)]
-    least = peak ** np.interp(np.log2(key), (-5, -3.3), (0.33, 0.21))
+    least = peak ** np.interp(np.log2(key), (-5, -3.3), (0.26, 0.2))
     body = max(key, 2 ** (min(np.median(level), -1) - 0.8))
     dimming = np.clip((2**3.1 * body) ** 0.85, least, peak) * 63 / 64
     bend = min(1 / max(0.8, peak**-0.5) - dimming / peak, 0.8)
