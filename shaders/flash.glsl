@@ -280,7 +280,8 @@ Spread measure_spread() {
     page_share = mix(page, page_share, keep);
 
     middle = max(ranks.y, middle_now);
-    peak = max(ranks.z, min(ranks.z + middle - ranks.y - 0.1, peak));
+    float rise = min(middle - ranks.y, target - smoothed.x) - 0.3;
+    peak = max(ranks.z, min(ranks.z + rise, peak));
     page = max(page_share, min(ramp(middle - peak, vec2(-0.3, -0.1)), page));
     return Spread(smoothed.x, ranks.x, middle, peak, smoothed.y, ranks.w, page);
 }

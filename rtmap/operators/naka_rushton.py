@@ -68,10 +68,10 @@ def _textured_plan(scene: Scene, midpoint: float, strength: float) -> Plan:
     level, square, rough = filters.box(cells[1:], scene.window(side * _EDGE_WINDOW, cells), 2)
     limit = np.minimum(rough * rough * _TEXTURE_ROUGH + _TEXTURE_LEAST, _TEXTURE_STOPS)
     k = strength / (1 + np.square(np.square((square - level * level) / (limit * limit))))
-    logs = np.log2(np.maximum([mean * np.float32(2**-scene.log_key), k], TINY))
+    logs = np.log2(np.maximum([mean, k], TINY))
     mean, k = np.exp2(scene.history.follow_map("texture", logs, _TEXTURE_SLACK_STOPS))
-    lead = np.float32(2 ** (scene.log_key - scene.smoothed_log_key))
-    maps = filters.box(np.stack([k * mean * lead, -k]), Window(3, 3))
+    mean *= np.float32(2**-scene.smoothed_log_key)
+    maps = filters.box(np.stack([k * mean, -k]), Window(3, 3))
     maps[0] += midpoint
     return Plan(_shade_textured, (midpoint * _TEXTURE_FLOOR,), maps)
 

@@ -16,8 +16,8 @@ from .temporal import Smoother
 
 _SAMPLES = 9000
 """Enough for levels that are smoothed over time too."""
-_NOISE_STOPS = 0.1
-"""The median of a moving picture wavers by less than this."""
+_LAG_STOPS = 0.3
+"""How far the peak may lag when all grows brighter. The curve has about this much room over it."""
 _COLOUR_ROOM = 1.5
 _LOW_RANK, _BRIGHT_RANK, _TOP_RANK = 0.3, 0.99, 0.999
 _PEAK_RANKS = (0.97, 0.995)
@@ -54,7 +54,8 @@ class Spread(NamedTuple):
         # When all grows brighter, a peak that lagged would clip it. And were the middle to lag, a
         # fade to white would overshoot and then sink.
         middle = max(slow.middle, self.middle)
-        peak = max(slow.peak, min(slow.peak + middle - slow.middle - _NOISE_STOPS, self.peak))
+        rise = min(middle - slow.middle, self.key - slow.key) - _LAG_STOPS
+        peak = max(slow.peak, min(slow.peak + rise, self.peak))
         page = max(slow.page, min(ramp(middle - peak, _PAGE_AT_PEAK), self.page))
         return slow._replace(middle=middle, peak=peak, page=page)
 

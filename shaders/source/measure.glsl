@@ -140,7 +140,8 @@ Spread measure_spread() {
     page_share = mix(page, page_share, keep);
 
     middle = max(ranks.y, middle_now);
-    peak = max(ranks.z, min(ranks.z + middle - ranks.y - ${NOISE_STOPS}, peak));
+    float rise = min(middle - ranks.y, target - smoothed.x) - ${LAG_STOPS};
+    peak = max(ranks.z, min(ranks.z + rise, peak));
     page = max(page_share, min(ramp(middle - peak, ${PAGE_AT_PEAK}), page));
     return Spread(smoothed.x, ranks.x, middle, peak, smoothed.y, ranks.w, page);
 }
