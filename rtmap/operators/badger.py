@@ -45,8 +45,8 @@ def _shade(pixel: Pixel, numbers: tuple[Values, Values]) -> Shade:
     ratios = [share_power(np.minimum(x, most), exponent) for x in balanced]
     if len(ratios) == 3:
         return Shade(largest([ratio / (ratio + 1) for ratio in ratios]), balanced)
-    lifted = ratios[0] * pixel.value
-    return Shade(lifted / (lifted + inputs[0]))
+    divisor = (lifted := ratios[0] * pixel.value) + inputs[0]
+    return Shade(lifted / divisor, ratio=(ratios[0], divisor))
 
 
 def _white(scene: Scene, channel: Floats, settings: Settings) -> Floats:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..pixels.finish import Pixel, Shader, table_on_host
+from ..pixels.finish import Pixel, Shade, Shader, table_on_host
 from ..pixels.maths import TINY, Values
 from ..scene import Floats, Scene
 from .parameters import Parameter, Settings
@@ -68,10 +68,10 @@ def probes(scene: Scene, maps: Floats, table: NDArray[np.int32] = NO_TABLE) -> P
     return Pixel(list(rgb), value, list(maps), across, down[:, None], table_on_host(table))
 
 
-def tone_for(brightness: Values, grey: Values, value: Values) -> Values:
+def shade_for(brightness: Values, grey: Values, value: Values) -> Shade:
     """The largest channel's tone, for a pixel whose `grey` is to be shown at `brightness`.
 
     Dark colours keep their grey exactly; bright ones give way, so that no channel passes white.
     """
-    lifted = brightness * value
-    return lifted / (lifted + (1 - brightness) * grey + TINY * TINY)
+    divisor = brightness * value + ((1 - brightness) * grey + TINY * TINY)
+    return Shade(brightness * value / divisor, ratio=(brightness, divisor))

@@ -16,7 +16,7 @@ from ..pixels.finish import Pixel, Shade, table_on_host
 from ..pixels.maths import TINY, Colour, Values, largest, log2, mix, power
 from ..scene import Floats, Scene
 from . import filters, leap, spray_patterns
-from .base import NO_MAPS, PAPER_GAMMA, Operator, Plan, probes, tone_for
+from .base import NO_MAPS, PAPER_GAMMA, Operator, Plan, probes, shade_for
 from .level_table import Shape, ladder, look_up, pack, soften
 from .parameters import SWITCH, Parameter, Settings, choice, whole
 
@@ -47,20 +47,20 @@ def _grey(rgb: Colour) -> Values:
 def _shade_published(pixel: Pixel, _: tuple[()]) -> Shade:
     """The one map is L, which is display-coded."""
     grey = np.maximum(_grey(pixel.rgb), TINY)
-    colour = [tone_for(pixel.maps[0], grey, channel) for channel in pixel.rgb]
+    colour = [shade_for(pixel.maps[0], grey, channel).tone for channel in pixel.rgb]
     return Shade(largest(colour), colour)
 
 
 def _shade_full(pixel: Pixel, _: tuple[()]) -> Shade:
     """The one map is L as light."""
-    return Shade(tone_for(pixel.maps[0], _grey(pixel.rgb), pixel.value))
+    return shade_for(pixel.maps[0], _grey(pixel.rgb), pixel.value)
 
 
 def _shade_reduced(pixel: Pixel, shape: Shape) -> Shade:
     """The table holds the square root of L as light."""
     grey = np.maximum(_grey(pixel.rgb), TINY)
     root = look_up(pixel.table, shape, pixel.down, pixel.across, np.log2(grey))
-    return Shade(tone_for(root * root, grey, pixel.value))
+    return shade_for(root * root, grey, pixel.value)
 
 
 class _Weights:

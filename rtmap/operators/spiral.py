@@ -53,8 +53,8 @@ def _shade(pixel: Pixel, numbers: _Numbers, raised: _Power = power) -> Shade:
     light = pixel.maps[0] * np.log2(grey) + pixel.maps[1]
     midpoint = np.exp2(light * numbers.compression + numbers.log_white)
     colour = _colour(pixel, grey, numbers, raised)
-    value = grey * largest(colour)
-    return Shade(value / (value + midpoint), colour)
+    divisor = (value := grey * largest(colour)) + midpoint
+    return Shade(value / divisor, colour, (value, divisor * pixel.value))
 
 
 _shade_mild = partial(_shade, raised=mild_power)

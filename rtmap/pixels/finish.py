@@ -85,17 +85,27 @@ def expose(tone: Values, factor: Values, divisor: Values = 1) -> Values:
     return tone * factor / (tone * (factor - 1) + divisor)
 
 
-def _slack(gain: Values, knee: Values) -> Values:
-    # The odd constant keeps a gain of exactly 1 from dividing by zero.
-    return (gain - knee) * (1 - knee) / (gain - 1 + 3e-11)
+def _shoulder_terms(tone: Values, gain: Values, knee: Values) -> tuple[Values, ...]:
+    """a, b, c and the white, such that the shoulder is a − b / c."""
+    tone, reach = tone * gain, gain - knee
+    above = np.maximum(tone - knee, 0)
+    square = above * above
+    bend = (gain - 1) / (reach * (1 - knee))
+    return tone, square * bend, above * bend + 1, square * (WHITENING / (reach * reach))
 
 
 def shoulder(tone: Values, gain: Values, knee: Values) -> tuple[Values, Values]:
     """The gain, on a tone in 0..1. The result stays in 0..1; also how much of it is to be white."""
-    tone, reach = tone * gain, gain - knee
-    above = np.maximum(tone - knee, 0)
-    square = above * above
-    return tone - square / (above + _slack(gain, knee)), square * (WHITENING / (reach * reach))
+    tone, loss, divisor, white = _shoulder_terms(tone, gain, knee)
+    return tone - loss / divisor, white
+
+
+def _anchored(shade: Shade, pixel: Pixel, look: Finish) -> Values:
+    """The tone, blended with the fixed curve V / (V + anchor), and exposed."""
+    over, under = shade.ratio or (shade.tone, pixel.value)
+    fixed = pixel.value + look.anchor
+    blended = share_power(over * fixed / under, look.adaptation) * pixel.value
+    return expose(np.minimum(blended, fixed), look.exposure, fixed)
 
 
 def _pure(shade: Shade, pixel: Pixel, look: Finish, black: Values) -> Colour:
@@ -116,12 +126,12 @@ def _pure(shade: Shade, pixel: Pixel, look: Finish, black: Values) -> Colour:
     return [channel * gain + black for channel in colour]
 
 
-def paint(shade: Shade, pixel: Pixel, tone: Values) -> Colour:
-    """The shade's colour, with its largest channel at `tone`."""
+def paint(shade: Shade, pixel: Pixel, tone: Values, divisor: Values = 1) -> Colour:
+    """The shade's colour, with its largest channel at the tone over the divisor."""
     colour, value = pixel.rgb, pixel.value
     if shade.colour is not None:
         colour, value = shade.colour, np.maximum(largest(shade.colour), TINY)
-    gain = tone / value
+    gain = tone / (value * divisor)
     return [channel * gain for channel in colour]
 
 
@@ -133,12 +143,14 @@ def finish(shade: Shade, pixel: Pixel, look: Finish, stages: Stages, black: Valu
     if stages.pure:
         return _pure(shade, pixel, look, black)
     if stages.anchor:
-        under = look.anchor / pixel.value + 1  # The fixed curve is 1 over this.
-        over = np.minimum(share_power(tone * under, look.adaptation), under)
-        tone = expose(over, look.exposure, under)
-    tone, white = shoulder(tone, look.gain, look.knee)
+        tone = _anchored(shade, pixel, look)
     if stages.ceiling:
+        tone, white = shoulder(tone, look.gain, look.knee)
         tone = np.minimum(tone, pixel.value * look.ceiling)
         white = white * tone
+        painted = paint(shade, pixel, tone - white)
+    else:  # The shoulder's division is left to `paint`.
+        tone, loss, divisor, white = _shoulder_terms(tone, look.gain, look.knee)
+        painted = paint(shade, pixel, (tone - white) * divisor - loss, divisor)
     grey = white + black
-    return [channel + grey for channel in paint(shade, pixel, tone - white)]
+    return [channel + grey for channel in painted]
