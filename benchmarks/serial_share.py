@@ -1,22 +1,28 @@
-"""How much of a 1080p frame one thread does alone: python benchmarks/serial_share.py [OPERATOR...]
+"""What bounds a 1080p frame: python benchmarks/serial_share.py [OPERATOR...]
 
-The rest is in kernels that spread over all cores. The figures for more cores are estimates: they
-suppose that those kernels scale perfectly, and that nothing else changes.
+A frame is split into kernels that spread over all cores, and the rest, which one thread does
+alone. The first row maps no tones: it only converts the colours, which every operator must do too.
+The figures for more cores are estimates: they suppose that those kernels scale perfectly.
 """
 
 import statistics
 import sys
+import tempfile
 import time
+from pathlib import Path
 from typing import Any
 
-from common import table
+import numpy as np
+from common import FFMPEG, table
 
 import rtmap
-from rtmap.bench.timing import make_frames, time_frames
+from rtmap.bench import peers
+from rtmap.bench.timing import make_frames, packed, time_frames
 from rtmap.kernels.taichi import launch, processor
+from rtmap.mapper import Clipper
 
-_FRAMES = 100
-_SERIAL_KERNELS = {"measure"}
+_SIZE, _FRAMES, _ROUNDS = (1920, 1080), 30, 9
+_SERIAL_KERNELS = {"measure", "diffuse"}
 
 
 def main(operators: list[str]) -> None:
@@ -30,22 +36,34 @@ def main(operators: list[str]) -> None:
             parallel_ms[-1] += 1000 * (time.perf_counter() - start)
 
     launch.Launcher.__call__ = timed  # type: ignore[assignment]
-    frames, rows = make_frames((1920, 1080), "pq"), []
-    for operator in operators:
-        mapper = rtmap.ToneMapper(operator, "cpu")
+    frames = make_frames(_SIZE, "pq")
+    mappers = {"no tone mapping": Clipper(backend="cpu")}
+    mappers |= {name: rtmap.ToneMapper(name, "cpu") for name in operators}
 
-        def work(frame: Any, mapper: rtmap.ToneMapper = mapper) -> None:
+    def split(mapper: rtmap.ToneMapper) -> tuple[float, float]:
+        def work(frame: Any) -> None:
             parallel_ms.append(0)
             mapper.process(frame)
 
         whole = statistics.median(time_frames(work, frames, _FRAMES))
-        parallel = statistics.median(parallel_ms[-_FRAMES:])
+        return whole, statistics.median(parallel_ms[-_FRAMES:])
+
+    with tempfile.TemporaryDirectory() as folder:
+        (raw := Path(folder, "frames.yuv")).write_bytes(b"".join(map(packed, frames)))
+        zscale, rounds = [], []
+        for _ in range(_ROUNDS):
+            times = peers.time_frames(FFMPEG[0], raw, _SIZE, "pq", peers.ZSCALE, _FRAMES)
+            zscale.append(statistics.fmean(times))
+            rounds.append([split(mapper) for mapper in mappers.values()])
+    peer, rows = statistics.median(zscale), []
+    for name, (whole, parallel) in zip(mappers, np.median(rounds, axis=0), strict=True):
         serial = whole - parallel
         more = (serial + parallel * processor.threads() / cores for cores in (8, 16))
-        rows.append([operator, f"{whole:.1f}", f"{serial:.1f}", f"{serial / whole:.0%}"])
-        rows[-1] += [f"{ms:.1f}" for ms in more]
-    table(["", "ms", "Serial, ms", "Share", "8 cores, estimated", "16 cores, estimated"], rows)
+        figures = [f"{x:.1f}" for x in (whole, peer / whole, peer / parallel, *more)]
+        rows.append([name, *figures[:2], f"{serial / whole:.0%}", *figures[2:]])
+    head = [f"zscale: {peer:.1f} ms", "ms", "×", "Serial share", "× with no serial part"]
+    table([*head, "8 cores, ms, estimated", "16 cores, ms, estimated"], rows)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["auto", "storm", "hdrace", "badger", "mstm", "spiral"])
+    main(sys.argv[1:] or ["auto", "storm", "dawn", "badger", "mstm", "spiral", "hdrace"])

@@ -13,6 +13,16 @@ from common import FFMPEG, RTMAP, X264, repeated, run, table
 from rtmap.bench.peers import ZSCALE
 
 CONVERT = [*RTMAP, "convert", "-q", "-y"]
+_ONE_KERNEL = """
+import contextlib, av, numpy, taichi as ti
+with contextlib.redirect_stdout(None):
+    ti.init(arch=ti.cpu)
+@ti.kernel
+def double(numbers: ti.types.ndarray()):
+    for i in numbers:
+        numbers[i] *= 2
+double(numpy.ones(4, "i4"))
+"""
 
 
 def file_to_file(source: Path, folder: Path) -> None:
@@ -39,12 +49,16 @@ def start_up(source: Path, folder: Path) -> None:
 
     quiet = {"TI_SKIP_VERSION_CHECK": "ON", "ENABLE_TAICHI_HEADER_PRINT": "False"}
     cold = statistics.median(convert(f"cache{i}") for i in range(3))
+    (bare := folder / "bare.py").write_text(_ONE_KERNEL)
+    quiet["TI_OFFLINE_CACHE_FILE_PATH"] = str(folder / "bare")
+    programs = [("-c", "import av, taichi"), (bare,)]
     rounds = [
-        (run(sys.executable, "-c", "import av, taichi", **quiet).seconds, convert("cache0"))
+        (*(run(sys.executable, *words, **quiet).seconds for words in programs), convert("cache0"))
         for _ in range(7)
     ]
-    least, warm = map(statistics.median, zip(*rounds, strict=True))
-    rows = [("import av, taichi", least), ("warm kernel cache", warm), ("cold kernel cache", cold)]
+    least, limit, warm = map(statistics.median, zip(*rounds, strict=True))
+    rows = [("import av, taichi", least), ("Taichi started, and one tiny kernel", limit)]
+    rows += [("warm kernel cache", warm), ("cold kernel cache", cold)]
     table(["Three frames", "s", "×"], [(n, f"{s:.2f}", f"{s / least:.2f}") for n, s in rows])
 
 

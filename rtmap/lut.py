@@ -12,6 +12,7 @@ from .colour.signal import Overrides, Signal, Tags, interpret
 from .errors import UsageError
 from .frames import pictures
 from .frames.decode import Input
+from .kernels.taichi import runtime
 from .look import Choices, Look, style_of
 from .mapper_options import MapperOptions
 from .media.sources.source import Source
@@ -97,9 +98,11 @@ def _look(options: MapperOptions, signal: Signal, light: Thumbnail, measured: bo
     if fixed and signal.graded and not options.paper and options.adaptation is None:
         choices = MapperOptions.checked(options.keywords() | {"adaptation": 0}).choices()
     look = _HeldLook(choices, signal, light)
-    if look.is_local and options.operator == "flash":
+    with runtime.session(runtime.resolve(options.backend)):  # Some plans run kernels.
+        is_local = look.is_local
+    if is_local and options.operator == "flash":
         raise UsageError("texture depends on a pixel's surroundings, which a table cannot see")
-    if look.is_local:
+    if is_local:
         name = "the default for this input" if options.operator == "auto" else options.operator
         raise UsageError(
             f"{name} is a local operator: a pixel's result depends on its surroundings, "

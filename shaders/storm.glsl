@@ -296,7 +296,7 @@ void fit(float scale, Spread scene) {
     float unshifted = follows * max(1.0 - abs(shift), 0.0);
     float bright = scene.bright * unshifted, page = scene.page * unshifted;
     float peak = mix(max(highs.x, max(middle, 0.0)), max(middle, 0.0), page);
-    float lands = max(mix(0.8, 1.0, max(page, bright)), exp2(-peak / 2.0));
+    float lands = max(mix(mix(0.8, 0.95, bright), 1.0, page), exp2(-peak / 2.0));
 
     float dark = ramp(level, vec2(-3.3, -5.0));
     float least = mix(0.2, 0.26, dark) * peak;
@@ -304,7 +304,7 @@ void fit(float scale, Spread scene) {
     float room = clamp(top - peak, 0.0, 0.8) * (1.0 - max(page, bright));
     room *= ramp(level, vec2(-1.9, -1.1)) * ramp(peak, vec2(1.5, 0.8));
     float light = max(exp2(middle), 1.2);
-    float under_white = (1.0 - 0.69) * pow(1.2 / light, 0.5);
+    float under_white = (1.0 - 0.73) * pow(1.2 / light, 0.5);
     float spare = light / (1.0 - under_white) - exp2(middle);
     float most = spare / max(1.0 - exp2(middle - peak), 1e-6);
     stops -= bright * max(stops - log2(max(most, 1.0)), 0.0);

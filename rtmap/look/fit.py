@@ -27,10 +27,10 @@ _LAMP_STOPS, _LAMP_LEVELS, _LAMP_KEYS = 0.55, (0.3, 1.5), (-3.3, -5.0)
 _ROOM_STOPS, _ROOM_KEYS, _ROOM_PEAKS = 0.8, (-1.9, -1.1), (1.5, 0.8)
 """A sunlit scene with a low peak has no bend to hold its small lights. It is dimmed for them, by
 this much at most."""
-_PEAK_TONE = 0.8
+_PEAK_TONE, _BRIGHT_PEAK_TONE = 0.8, 0.95
 """Where the peak lands. The room above is for texture and for small lights."""
 _LEAST_BEND, _MOST_BEND = 1 / 64, 0.8
-_BRIGHT_TONE, _BRIGHT_LIGHT, _BRIGHT_RISE = 0.69, 1.2, 0.5
+_BRIGHT_TONE, _BRIGHT_LIGHT, _BRIGHT_RISE = 0.73, 1.2, 0.5
 """A bright scene's middle is shown at no less than this tone, if it has this much light. With more
 light, the tone closes on white by this power, so that a fade keeps rising."""
 _HIGH_KNEE, _LOW_KNEE, _KNEE_STOPS = 0.96, 0.88, 1.5
@@ -88,7 +88,8 @@ def fit(scene: Spread, adaptation: float, exposure: float, held: float | None = 
     bright, page = scene.bright * unshifted, scene.page * unshifted
     peak = max(peak, middle, 0)
     peak -= page * (peak - max(middle, 0))  # A page is white.
-    lands = max(_PEAK_TONE + (1 - _PEAK_TONE) * max(page, bright), 2 ** (-peak / 2))
+    lands = _PEAK_TONE + (_BRIGHT_PEAK_TONE - _PEAK_TONE) * bright
+    lands = max(lands + (1 - lands) * page, 2 ** (-peak / 2))
 
     dark = ramp(key, _LAMP_KEYS)
     least = (_PEAK_SHARE + (_DARK_PEAK_SHARE - _PEAK_SHARE) * dark) * peak

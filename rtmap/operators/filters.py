@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 from ..scene import Floats, Window
 
 _LONGEST_MATRIX = 160
+_LEAST_ADDED = 40
+"""From this side on, a window of 3×3 is added up sooner than it is multiplied."""
 _LARGEST_PRODUCT = 1 << 18
 """In multiplications. For more, OpenBLAS wakes threads, which then spin on the kernels' cores."""
 
@@ -44,11 +46,23 @@ def _mirrored(size: int, side: int) -> NDArray[np.intp]:
     return np.pad(np.arange(size), (side // 2 + 1, (side - 1) // 2), "symmetric")
 
 
+def _mean_of_nine(image: Floats) -> Floats:
+    """On the flattened image, where each sum is one pass over adjacent floats."""
+    for axis, step in ((-1, 1), (-2, image.shape[-1])):
+        flat, sums = image.reshape(-1), np.empty(image.shape, np.float32)
+        inner = np.add(flat[: -2 * step], flat[2 * step :], out=sums.reshape(-1)[step:-step])
+        inner += flat[step:-step]
+        lines, ends = image.swapaxes(0, axis), sums.swapaxes(0, axis)
+        ends[0], ends[-1] = 2 * lines[0] + lines[1], 2 * lines[-1] + lines[-2]
+        image = sums
+    return image * np.float32(1 / 9)
+
+
 def box(image: Floats, window: Window, step: int = 1) -> Floats:
     """The mean over a window of rows and columns, at every so many of each."""
     rows, columns, exact = window
-    if (rows, columns, step, exact) == (1, 1, 1, False):
-        return image
+    if (rows, columns, step, exact) == (3, 3, 1, False) and min(image.shape[-2:]) >= _LEAST_ADDED:
+        return _mean_of_nine(image)
     if not exact and max(image.shape[-2:]) <= _LONGEST_MATRIX:
         image = _product(_box_matrix(image.shape[-2], rows, step, False), image)
         return _product(image, _box_matrix(image.shape[-1], columns, step, True))

@@ -11,7 +11,7 @@ void fit(float scale, Spread scene) {
     float unshifted = follows * max(1.0 - abs(shift), 0.0);
     float bright = scene.bright * unshifted, page = scene.page * unshifted;
     float peak = mix(max(highs.x, max(middle, 0.0)), max(middle, 0.0), page);
-    float lands = max(mix(${PEAK_TONE}, 1.0, max(page, bright)), exp2(-peak / 2.0));
+    float lands = max(mix(mix(${PEAK_TONE}, ${BRIGHT_PEAK_TONE}, bright), 1.0, page), exp2(-peak / 2.0));
 
     float dark = ramp(level, ${LAMP_KEYS});
     float least = mix(${PEAK_SHARE}, ${DARK_PEAK_SHARE}, dark) * peak;
