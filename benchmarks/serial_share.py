@@ -1,8 +1,7 @@
 """What bounds a 1080p frame: python benchmarks/serial_share.py [OPERATOR...]
 
 A frame is split into kernels that spread over all cores, and the rest, which one thread does
-alone. The first row maps no tones: it only converts the colours, which every operator must do too.
-The figures for more cores are estimates: they suppose that those kernels scale perfectly.
+alone. The figures for more cores are estimates: they suppose that those kernels scale perfectly.
 """
 
 import statistics
@@ -19,10 +18,9 @@ import rtmap
 from rtmap.bench import peers
 from rtmap.bench.timing import make_frames, packed, time_frames
 from rtmap.kernels.taichi import launch, processor
-from rtmap.mapper import Clipper
 
 _SIZE, _FRAMES, _ROUNDS = (1920, 1080), 30, 9
-_SERIAL_KERNELS = {"measure", "diffuse"}
+_SERIAL_KERNELS = {"diffuse"}
 
 
 def main(operators: list[str]) -> None:
@@ -37,8 +35,7 @@ def main(operators: list[str]) -> None:
 
     launch.Launcher.__call__ = timed  # type: ignore[assignment]
     frames = make_frames(_SIZE, "pq")
-    mappers = {"no tone mapping": Clipper(backend="cpu")}
-    mappers |= {name: rtmap.ToneMapper(name, "cpu") for name in operators}
+    mappers = {name: rtmap.ToneMapper(name, "cpu") for name in operators}
 
     def split(mapper: rtmap.ToneMapper) -> tuple[float, float]:
         def work(frame: Any) -> None:

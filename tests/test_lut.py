@@ -97,6 +97,11 @@ def test_what_a_table_cannot_hold(flags, reason, rtmap_command):
     assert not Path("a.cube").exists()
 
 
+def test_an_operator_whose_plan_runs_kernels_is_refused_in_a_new_process():
+    flags = ["--input-transfer", "pq", "--operator", "hdrace"]
+    assert b"local operator" in system.run([*system.RTMAP, "lut", "a.cube", *flags], 2).stderr
+
+
 def test_it_must_be_told_its_input_and_its_format(rtmap_command):
     assert "--input-transfer" in rtmap_command("lut", "a.cube", status=2).err
     assert ".cube" in rtmap_command("lut", "a.mp4", "--input-transfer", "pq", status=2).err

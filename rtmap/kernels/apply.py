@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ..pixels import pack, unpack
 from ..pixels.finish import Finish, Pixel, Shader, Stages, finish
-from ..pixels.maths import Values, clamp
+from ..pixels.maths import COARSE, EXACT, Values, clamp
 from ..pixels.picture import Layout, Picture, Siting, runs
 from ..pixels.sampling import Source
 from . import reading, strips, writing
@@ -139,10 +139,11 @@ class _Pair:
         ]
         across = later(self.strips.across, run, cycles=12, parts=self.strips.parts)
         down = self.strips.down(both)
-        pixel = Pixel(rgb, value, maps, across, down, self._table, (wide, grey, least))
+        rough = self.variant.writing.layout.sample_bytes == 1 and not program.stages.plain
+        arithmetic = COARSE if rough else EXACT
+        pixel = Pixel(rgb, value, maps, across, down, self._table, (wide, grey, least), arithmetic)
         shade = program.shader(pixel, frame.numbers)
         light = finish(shade, pixel, frame.look, program.stages, frame.encoding.black)
-        rough = self.variant.writing.layout.sample_bytes == 1 and not program.stages.plain
         return later(
             self.writer.write, run, *pack.to_signal(light, frame.encoding, rough), cycles=25
         )

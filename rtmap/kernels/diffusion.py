@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..pixels.maths import mix
+from ..pixels.maths import Values, mix
 from .taichi import memory, rows, runtime
 from .taichi.buffers import Buffer, Target
 from .taichi.lanes import Lanes
@@ -88,9 +88,10 @@ def _small_kernel(target: Target) -> Launcher:
             falloff, row, step, old, new = work
             place = row + run * target.lanes
             here, value = image.run(place), light.run(old + place)
+            there: Values = light.run(old + place + step)
             change = image.run(place + step) - here
             weight = np.exp2(np.maximum(change * change * falloff - 1, _LEAST_EXPONENT))
-            value = mix(value, np.maximum(here, light.run(old + place + step)), weight)
+            value = mix(value, np.maximum(here, there), weight)
             result.store((new + place) >> target.lanes.bit_length() - 1, value)
 
         rows.sweep(target, turns, None, start, [rows.Phase(visit, runs)])

@@ -20,6 +20,7 @@ from .taichi.launch import Launcher
 from .taichi.memory import Readable
 from .taichi.runtime import Array, Device, ti
 
+_TASK_ROWS = 8
 _flattened = lru_cache(maxsize=4)(arguments.flatten)
 """A stream's numbers seldom change."""
 
@@ -44,8 +45,7 @@ def _kernel(target: Target, source: Source, shape: Hashable) -> Launcher:
                 Buffer(thumbnail, target).store((lattice.rows * i + row) * runs + run, values)
 
         phases = [rows.Phase(sample, rows.number(run_count))]
-        # Waking the other threads would take longer than the work.
-        rows.sweep(target, rows.number(row_count), None, start, phases)
+        rows.sweep(target, rows.number(row_count), _TASK_ROWS, start, phases)
 
     Output: Any = target.store_annotation(4, floating=True)
 

@@ -13,6 +13,7 @@ from ..pixels.maths import Values
 from ..pixels.pack import Display
 from ..scene import Scene
 from ..scene.meter import Meter
+from ..scene.spread import FEW_SAMPLES, FINE_SAMPLES
 from ..scene.temporal import Smoother
 from .choices import GRADED, LOG, SDR, Choices, Style
 from .fit import Curve, display_for, fit, following, own_share
@@ -60,7 +61,8 @@ class Look:
 
     def meter(self, signal: Signal) -> Meter:
         smoother = Smoother(self._choices.smoothing_seconds)
-        return Meter(signal, smoother, self._choices.paper, self.samples is not None)
+        samples = FINE_SAMPLES if self._operator.folds else FEW_SAMPLES
+        return Meter(signal, smoother, self._choices.paper, self.samples is not None, samples)
 
     def plan(self, scene: Scene) -> Rendering:
         plan, level = self._operator.plan(scene, self._settings), self._settings["leap"]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..colour.matrices import LUMA_WEIGHTS
 from ..pixels.finish import Pixel, Shade
-from ..pixels.maths import TINY, Colour, Values, dot, largest, log2, share_power
+from ..pixels.maths import TINY, Colour, Values, dot, largest, log2
 from ..scene import Floats, Scene
 from . import filters, leap, spray_patterns
 from .base import Operator, Plan
@@ -42,7 +42,7 @@ def _shade(pixel: Pixel, numbers: tuple[Values, Values]) -> Shade:
     """The maps are 1 / C^p1. A shoulder takes the place of the paper's clip at the local white."""
     inputs, (exponent, most) = _inputs(pixel), numbers
     balanced = [x * inverse for x, inverse in zip(inputs, pixel.maps, strict=True)]
-    ratios = [share_power(np.minimum(x, most), exponent) for x in balanced]
+    ratios = [pixel.arithmetic.share_power(np.minimum(x, most), exponent) for x in balanced]
     if len(ratios) == 3:
         return Shade(largest([ratio / (ratio + 1) for ratio in ratios]), balanced)
     divisor = (lifted := ratios[0] * pixel.value) + inputs[0]

@@ -52,6 +52,8 @@ class Operator(NamedTuple):
     samples: float = 1.0
     """The share of the usual thumbnail that it needs."""
     needs_every_pixel: Callable[[Settings], bool] = lambda _: False
+    folds: bool = False
+    """Whether its plans have a `Fold`, and so take the curve that is fitted to graded video."""
 
 
 def probes(scene: Scene, maps: Floats, table: NDArray[np.int32] = NO_TABLE) -> Pixel:

@@ -14,4 +14,5 @@ OPERATOR = Operator(
     ),
     lambda scene, settings: naka_rushton.global_plan(scene, settings["a"], settings["texture"]),
     samples=0.3,
+    folds=True,
 )

@@ -104,7 +104,8 @@ def _shade_local(pixel: Pixel, numbers: _Local) -> Shade:
         # Strong edges, which would ring, get no more gain than moderate texture.
         stops = _limited(texture, _DETAIL_LIMIT_STOPS) * numbers.detail
         value = value * np.exp2(stops + _limited(level, _CONTRAST_LIMIT_STOPS) * numbers.contrast)
-    gains = [weight / (value + s) for weight, s in zip(numbers.weights, keys, strict=True)]
+    divide = pixel.arithmetic.divide
+    gains = [divide(x, value + s) for x, s in zip(numbers.weights, keys, strict=True)]
     gain = sum(gains[1:], gains[0])
     return Shade(value * gain, ratio=(gain, 1) if value is pixel.value else None)
 

@@ -37,7 +37,7 @@ def _luminance(rgb: Colour) -> Values:
 
 
 def _colour(pixel: Pixel, grey: Values, numbers: _Numbers, raised: _Power = power) -> Colour:
-    inverse = 1 / grey
+    inverse = pixel.arithmetic.divide(1, grey)
     return [raised(channel * inverse, numbers.saturation) for channel in pixel.rgb]
 
 

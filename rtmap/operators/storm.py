@@ -24,4 +24,5 @@ OPERATOR = Operator(
     ),
     _plan,
     samples=0.45,
+    folds=True,
 )

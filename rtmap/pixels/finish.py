@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .maths import TINY, Colour, Values, clamp, largest, share_power, smallest
+from .maths import EXACT, TINY, Arithmetic, Colour, Values, clamp, largest, smallest
 
 WHITENING = 0.55
 """The share of its saturation that a colour has lost when it reaches the top of the range.
@@ -35,6 +35,8 @@ class Pixel(NamedTuple):
     table: Table
     sum_of: tuple[Colour, Values, Values] | None = None
     """A colour and a grey that add up to `rgb`, and its smallest channel. They save some steps."""
+    arithmetic: Arithmetic = EXACT
+    """For results that need be no closer than the output can show."""
 
 
 class Shade(NamedTuple):
@@ -80,9 +82,11 @@ class Finish(NamedTuple):
     """The most that a pixel may be multiplied by, which keeps noise in the dark."""
 
 
-def expose(tone: Values, factor: Values, divisor: Values = 1) -> Values:
+def expose(
+    tone: Values, factor: Values, divisor: Values = 1, arithmetic: Arithmetic = EXACT
+) -> Values:
     """Of the tone over the divisor."""
-    return tone * factor / (tone * (factor - 1) + divisor)
+    return arithmetic.divide(tone * factor, tone * (factor - 1) + divisor)
 
 
 def _shoulder_terms(tone: Values, gain: Values, knee: Values) -> tuple[Values, ...]:
@@ -104,8 +108,9 @@ def _anchored(shade: Shade, pixel: Pixel, look: Finish) -> Values:
     """The tone, blended with the fixed curve V / (V + anchor), and exposed."""
     over, under = shade.ratio or (shade.tone, pixel.value)
     fixed = pixel.value + look.anchor
-    blended = share_power(over * fixed / under, look.adaptation) * pixel.value
-    return expose(np.minimum(blended, fixed), look.exposure, fixed)
+    divide, raised = pixel.arithmetic
+    blended = raised(divide(over * fixed, under), look.adaptation) * pixel.value
+    return expose(np.minimum(blended, fixed), look.exposure, fixed, pixel.arithmetic)
 
 
 def _pure(shade: Shade, pixel: Pixel, look: Finish, black: Values) -> Colour:
@@ -120,7 +125,7 @@ def _pure(shade: Shade, pixel: Pixel, look: Finish, black: Values) -> Colour:
     under, slope = under * (1 / look.gain), (look.gain - 1) / (look.gain - look.knee)
     excess = np.maximum(pixel.value * over - under * look.knee, 0) * slope
     paling = excess * least
-    inverse = over / ((excess + under) * under + paling * over)
+    inverse = pixel.arithmetic.divide(over, (excess + under) * under + paling * over)
     gain = under * inverse
     black = grey * gain + (paling * inverse + black)
     return [channel * gain + black for channel in colour]
@@ -131,7 +136,7 @@ def paint(shade: Shade, pixel: Pixel, tone: Values, divisor: Values = 1) -> Colo
     colour, value = pixel.rgb, pixel.value
     if shade.colour is not None:
         colour, value = shade.colour, np.maximum(largest(shade.colour), TINY)
-    gain = tone / (value * divisor)
+    gain = pixel.arithmetic.divide(tone, value * divisor)
     return [channel * gain for channel in colour]
 
 

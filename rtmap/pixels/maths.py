@@ -1,8 +1,9 @@
 """Helpers for per-pixel code, which takes NumPy arrays and `Lanes` alike."""
 
 import math
-from collections.abc import Sequence
-from typing import Any, TypeAlias
+from collections.abc import Callable, Sequence
+from operator import truediv
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -62,6 +63,18 @@ def power(x: Values, exponent: Values) -> Values:
 def share_power(x: Values, share: Values) -> Values:
     """As `power`, for one exponent. In a kernel, a half and a whole take far less time."""
     return np.float_power(np.maximum(x, TINY), share)
+
+
+class Arithmetic(NamedTuple):
+    divide: Callable[[Values, Values], Values]
+    share_power: Callable[[Values, Values], Values]
+
+
+EXACT = Arithmetic(truediv, share_power)
+COARSE = Arithmetic(
+    lambda a, b: a * np.power(b, -1.0), lambda x, share: np.power(np.maximum(x, TINY), share)
+)
+"""In a kernel, only to 4e-4 of the result, which is a twentieth of an 8-bit code; but sooner."""
 
 
 def rough_quotient(a: Values, b: Values) -> Values:

@@ -16,6 +16,7 @@ class Meter(NamedTuple):
     smoother: Smoother
     paper: bool
     coarse: bool
+    spread_samples: int
 
     def read(self, picture: Picture, thumbnail: Thumbnail, time: float | None) -> Scene:
         smoother, levels = self.smoother, thumbnail[3]
@@ -33,8 +34,9 @@ class Meter(NamedTuple):
         thumbnail = light.crop(thumbnail, area)
         measured = light.measure(thumbnail[3], black, self.signal.graded)
         key = smoother.follow("key", measured.log_target)
-        graded = self.signal.graded
-        lies = spread(thumbnail, measured.ranked).smoothed(smoother) if graded else None
+        lies = None
+        if self.signal.graded:
+            lies = spread(thumbnail, measured.ranked, self.spread_samples).smoothed(smoother)
         height, width = picture.height * (area[2] - area[0]), picture.width * (area[3] - area[1])
         stops = measured.log_key, key, lies, measured.ranked
         return Scene(thumbnail, height, width, smoother, False, self.coarse, area, event, *stops)

@@ -14,8 +14,8 @@ from ..pixels.maths import TINY, dot, log2
 from .light import BLACK, Floats, measure
 from .temporal import Smoother
 
-_SAMPLES = 9000
-"""Enough for levels that are smoothed over time too."""
+FINE_SAMPLES, FEW_SAMPLES = 9000, 2000
+"""Enough for a curve that is smoothed over time too; and for telling night from day."""
 _LAG_STOPS = 0.3
 """How far the peak may lag when all grows brighter. The curve has about this much room over it."""
 _COLOUR_ROOM = 1.5
@@ -68,9 +68,9 @@ def _at(ranked: Floats, *ranks: float) -> list[float]:
     return [float(ranked[int(rank * ranked.size)]) for rank in ranks]
 
 
-def spread(thumbnail: Floats, values: Floats) -> Spread:
+def spread(thumbnail: Floats, values: Floats, samples: int) -> Spread:
     """`values` are the thumbnail's own `Levels.ranked`."""
-    thumbnail = thumbnail[..., :: max(thumbnail[0].size // _SAMPLES, 1)]
+    thumbnail = thumbnail[..., :: max(thumbnail[0].size // samples, 1)]
     luminance = np.maximum(dot(LUMA_WEIGHTS["bt709"], list(thumbnail[:3])), TINY)
     levels = np.maximum(log2(luminance), thumbnail[3] - np.float32(math.log2(_COLOUR_ROOM)))
     _, key, lit = measure(levels, BLACK, graded=True)

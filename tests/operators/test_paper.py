@@ -10,10 +10,13 @@ import rtmap
 from rtmap.frames.decode import linear_light
 from rtmap.kernels.taichi import runtime
 from rtmap.media.sources import stills
+from rtmap.operators import filters
 from rtmap.operators import spiral as fast_spiral
+from rtmap.scene import Window
 
 from .. import clips, system
 from ..reference.badger import badger
+from ..reference.filters import box
 from ..reference.hdrace import hdrace
 from ..reference.mstm import mstm
 from ..reference.naka_rushton import dawn, flash, leap, storm
@@ -134,3 +137,22 @@ def test_the_jumping_spiral_is_more_symmetric_than_the_plain_one(small):
         return abs(light - light[::-1, ::-1]).mean()
 
     assert asymmetry(True) < asymmetry(False)
+
+
+@pytest.mark.parametrize("shape", [(37, 61), (64, 2), (2, 2), (16, 32)])
+@pytest.mark.parametrize("on_host", [True, False])
+def test_the_small_illumination_at_its_borders(shape, on_host, monkeypatch):
+    logs = np.random.default_rng(0).normal(0, 1.5, shape)
+    settings = {"n": 2, "sigma": 1.5, "jump": True}
+    with runtime.session("cpu") as device, monkeypatch.context() as patch:
+        patch.setattr(device, "on_host", on_host)  # As for a GPU, it is then done in NumPy.
+        light = fast_spiral.illumination(np.float32(logs / np.log(2)), settings, small=True)
+    assert light * np.log(2) == pytest.approx(illumination(logs, **settings), abs=2e-4)
+
+
+@pytest.mark.parametrize("shape", [(41, 57), (9, 14), (170, 45)])
+@pytest.mark.parametrize("side", [1, 3, 7])
+def test_each_way_to_a_box_filter(shape, side):
+    images = np.random.default_rng(0).random((2, *shape), np.float32)
+    expected = np.array([box(image.astype(float), side) for image in images])
+    assert filters.box(images, Window(side, side)) == pytest.approx(expected, abs=1e-5)

@@ -116,11 +116,11 @@ class Buffer:
 
     def take_records(self, index: Lanes, size: int, offset: Values = 0) -> list[Lanes]:
         """Each of `size` 32-bit words from every position on, so that one address serves all."""
-        records = [self._records(part, size, offset) for part in index.split()]
+        records = [self._records(part, size) for part in (index + offset).split()]
         return [Lanes.join(parts) for parts in zip(*records, strict=True)]
 
-    def _records(self, index: Lanes, size: int, offset: Values) -> list[Lanes]:
-        starts = [(Lanes.scalar(item) + offset & _INDEX_MASK).only for item in index.items()]
+    def _records(self, index: Lanes, size: int) -> list[Lanes]:
+        starts = [(Lanes.scalar(item) & _INDEX_MASK).only for item in index.items()]
 
         def words(places: Iterable[tuple[Expression, int]]) -> Lanes:
             return Lanes.of([self._item(*place) for place in places], self.floating)

@@ -173,7 +173,7 @@ def _exp2(x: Lanes) -> Lanes:
     return result
 
 
-def _share_power(x: Lanes, share: Lanes) -> Lanes:
+def _share_power(x: Lanes, share: Lanes, root: Callable[[Lanes], Any] = np.sqrt) -> Lanes:
     result = Lanes([variable(part) for part in x.parts], x.width, True)
 
     def keep(value: Lanes) -> None:
@@ -184,7 +184,7 @@ def _share_power(x: Lanes, share: Lanes) -> Lanes:
         other = operation("cmp_ne", share.only, 1.0)
         syntax.branch(other, lambda: keep(_exp2(_log2(x) * share)), lambda: None)
 
-    syntax.branch(operation("cmp_eq", share.only, 0.5), lambda: keep(np.sqrt(x)), unless_half)
+    syntax.branch(operation("cmp_eq", share.only, 0.5), lambda: keep(root(x)), unless_half)
     return result
 
 
@@ -193,10 +193,17 @@ def _rough_inverse(x: Lanes) -> Lanes:
     return _call(estimate, x) if estimate else 1 / x
 
 
-def _rough_root(x: Lanes, exponent: float) -> Lanes:
+def _rough_power(x: Lanes, exponent: float | Lanes) -> Lanes:
+    estimate = x86.procedure("inverse_root", x.width)
+    if isinstance(exponent, Lanes):
+        return _share_power(
+            x, exponent, (lambda x: x * _call(estimate, x)) if estimate else np.sqrt
+        )
+    if exponent == -1:
+        coarse = x86.procedure("coarse_inverse", x.width)
+        return _call(coarse, x) if coarse else _rough_inverse(x)
     if exponent not in (0.25, -0.125):
         raise TypeError("lanes have no general power: use maths.power")
-    estimate = x86.procedure("inverse_root", x.width)
     root = _call(estimate, _call(estimate, x)) if estimate else np.sqrt(np.sqrt(x))
     if exponent == 0.25:
         return root
@@ -228,5 +235,5 @@ _COMPOSED: dict[np.ufunc, Callable[..., Lanes]] = {
     np.exp2: _exp2,
     np.float_power: _share_power,
     np.reciprocal: _rough_inverse,
-    np.power: _rough_root,
+    np.power: _rough_power,
 }

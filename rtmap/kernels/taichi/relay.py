@@ -56,7 +56,9 @@ class Later(NDArrayOperatorsMixin):
         """If it gives several values. They are taken apart in its own leg."""
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **_: Any) -> "Later":
-        return Later(ufunc, inputs, _CYCLES.get(ufunc.__name__, _USUAL_CYCLES))
+        by_share = ufunc is np.power and isinstance(inputs[1], Lanes)
+        name = "float_power" if by_share else ufunc.__name__
+        return Later(ufunc, inputs, _CYCLES.get(name, _USUAL_CYCLES))
 
     def astype(self, dtype: type) -> "Later":
         return Later(methodcaller("astype", dtype), [self], _USUAL_CYCLES)

@@ -58,13 +58,22 @@ define void @multiply16(<16 x float>* %out, <16 x float>* %a, <16 x float>* %b) 
 }
 
 ; Estimates, which spare the divider: to 12 bits with AVX, and to 14 with AVX-512. AVX's inverse
-; is too rough for PQ, which takes its fourth power.
+; is too rough for PQ, which takes its fourth power, and so has a name of its own.
 
 declare <8 x float> @llvm.x86.avx.rsqrt.ps.256(<8 x float>)
 
 define void @inverse_root8(<8 x float>* %out, <8 x float>* %a) alwaysinline {
   %x = load <8 x float>, <8 x float>* %a, align 4
   %z = call <8 x float> @llvm.x86.avx.rsqrt.ps.256(<8 x float> %x)
+  store <8 x float> %z, <8 x float>* %out, align 4
+  ret void
+}
+
+declare <8 x float> @llvm.x86.avx.rcp.ps.256(<8 x float>)
+
+define void @coarse_inverse8(<8 x float>* %out, <8 x float>* %a) alwaysinline {
+  %x = load <8 x float>, <8 x float>* %a, align 4
+  %z = call <8 x float> @llvm.x86.avx.rcp.ps.256(<8 x float> %x)
   store <8 x float> %z, <8 x float>* %out, align 4
   ret void
 }
