@@ -87,7 +87,8 @@ def _small_kernel(target: Target) -> Launcher:
         def visit(work: tuple[Lanes, ...], run: Lanes) -> None:
             falloff, row, step, old, new = work
             place = row + run * target.lanes
-            here, value = image.run(place), light.run(old + place)
+            here: Values = image.run(place)
+            value = light.run(old + place)
             there: Values = light.run(old + place + step)
             change = image.run(place + step) - here
             weight = np.exp2(np.maximum(change * change * falloff - 1, _LEAST_EXPONENT))

@@ -126,5 +126,5 @@ OPERATOR = Operator(
         leap.parameter(),
     ),
     _plan,
-    samples=0.6,
+    samples=0.3,
 )

@@ -10,7 +10,7 @@ import numpy as np
 from ..colour.matrices import LUMA_WEIGHTS
 from ..pixels.finish import Pixel, Shade
 from ..pixels.maths import MILD, TINY, Colour, Values, dot, largest, log2, mild_power, power
-from ..scene import Floats, Scene
+from ..scene import Floats, Scene, Window
 from . import filters, leap
 from .base import Operator, Plan
 from .parameters import SWITCH, Parameter, Settings, number, whole
@@ -81,7 +81,8 @@ def _plan(scene: Scene, settings: Settings) -> Plan:
         return Plan(_shade_published, numbers, light[None])
     levels = scene.shrink(scene.robust(log2(np.maximum(grey, TINY))))
     moments = filters.moments(levels, illumination(levels, settings, small=True))
-    window = scene.window(min(scene.height, scene.width) * _WINDOW, moments)
+    rows, columns, _ = scene.window(min(scene.height, scene.width) * _WINDOW, moments)
+    window = Window(max(rows, 3), max(columns, 3))
     maps = scene.history.follow_map("light", filters.guided(moments, window, 0.25), 0.03)
     shader = _shade_mild if MILD <= settings["saturation"] <= 1 else _shade
     return Plan(shader, _Numbers(compression, settings["saturation"], math.log2(_MIDPOINT)), maps)
@@ -101,4 +102,5 @@ OPERATOR = Operator(
         leap.parameter(),
     ),
     _plan,
+    samples=0.6,
 )
