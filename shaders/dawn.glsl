@@ -286,9 +286,9 @@ Spread measure_spread() {
     ranks = mix(vec4(body, middle_now, peak, even * ramp(middle, vec2(-0.8, -0.2))), ranks, keep);
     page_share = mix(page, page_share, keep);
 
-    middle = max(ranks.y, middle_now);
-    float rise = min(middle - ranks.y, target - smoothed.x) - 0.3;
-    peak = max(ranks.z, min(ranks.z + rise, peak));
+    float rise = max(min(middle_now - ranks.y, target - smoothed.x), 0.0);
+    middle = ranks.y + rise;
+    peak = max(ranks.z, min(ranks.z + rise - 0.3, peak));
     page = max(page_share, min(ramp(middle - peak, vec2(-0.3, -0.1)), page));
     return Spread(smoothed.x, ranks.x, middle, peak, smoothed.y, ranks.w, page);
 }
@@ -316,7 +316,7 @@ void fit(float scale, Spread scene) {
     float least = mix(0.2, 0.26, dark) * peak;
     float stops = clamp(0.85 * (lows.y - (-3.1)), least, peak);
     float room = clamp(top - peak, 0.0, 0.8) * (1.0 - max(page, bright));
-    room *= ramp(level, vec2(-1.9, -1.1)) * ramp(peak, vec2(1.5, 0.8));
+    room *= ramp(level, vec2(-1.9, -1.1)) * ramp(peak, vec2(1.5, 0.8)) * ramp(middle, vec2(-0.1, -0.5));
     float light = max(exp2(middle), 1.2);
     float under_white = (1.0 - 0.73) * pow(1.2 / light, 0.5);
     float spare = light / (1.0 - under_white) - exp2(middle);

@@ -27,6 +27,8 @@ _LAMP_STOPS, _LAMP_LEVELS, _LAMP_KEYS = 0.55, (0.3, 1.5), (-3.3, -5.0)
 _ROOM_STOPS, _ROOM_KEYS, _ROOM_PEAKS = 0.8, (-1.9, -1.1), (1.5, 0.8)
 """A sunlit scene with a low peak has no bend to hold its small lights. It is dimmed for them, by
 this much at most."""
+_ROOM_MIDDLES = (-0.1, -0.5)
+"""But not once its middle nears white, as in a fade."""
 _PEAK_TONE, _BRIGHT_PEAK_TONE = 0.8, 0.95
 """Where the peak lands. The room above is for texture and for small lights."""
 _LEAST_BEND, _MOST_BEND = 1 / 64, 0.8
@@ -95,7 +97,7 @@ def fit(scene: Spread, adaptation: float, exposure: float, held: float | None = 
     least = (_PEAK_SHARE + (_DARK_PEAK_SHARE - _PEAK_SHARE) * dark) * peak
     stops = max(_KEY_SHARE * (body - _UNDIMMED_KEY), least)
     room = min(max(top - peak, 0), _ROOM_STOPS) * (1 - max(page, bright))
-    room *= ramp(key, _ROOM_KEYS) * ramp(peak, _ROOM_PEAKS)
+    room *= ramp(key, _ROOM_KEYS) * ramp(peak, _ROOM_PEAKS) * ramp(middle, _ROOM_MIDDLES)
     stops = min(stops, peak)
     stops -= bright * max(stops - _most_dimming(middle, peak), 0)
     lit = ramp(top, _LAMP_LEVELS) * ramp(key, _LIT_NIGHT_KEYS)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..pixels.finish import Pixel, Shade
-from ..pixels.maths import TINY, Values, largest
+from ..pixels.maths import TINY, Values, largest, mix
 from ..scene import Scene, Window
 from . import filters
 from .base import Fold, Plan
@@ -24,9 +24,10 @@ _TEXTURE_WINDOW, _EDGE_WINDOW = 1 / 4, 1 / 2.5
 """Of the shorter side. Edges are looked for further out, so none reaches the mean unnoticed."""
 _TEXTURE_STOPS = 2.0
 """A window whose levels deviate by more than this holds an edge, not texture."""
-_TEXTURE_ROUGH, _TEXTURE_LEAST = 8.0, 0.1
+_TEXTURE_ROUGH, _TEXTURE_LEAST = (8.0, 2.0), 0.1
 """So does one that deviates by more than this many of its usual steps between samples, plus this:
-it has smooth parts, on which a halo would show."""
+it has smooth parts, on which a halo would show. The second number is for bright scenes, such as
+snow, whose strong bend would make it deep."""
 _TEXTURE_SLACK_STOPS = 0.17
 """How far its maps may lag. That hides the noise of sampling a moving picture."""
 _TEXTURE_DARK = -5.5
@@ -66,7 +67,8 @@ def _textured_plan(scene: Scene, midpoint: float, strength: float) -> Plan:
     side = min(scene.height, scene.width)
     mean = filters.box(cells[0], scene.window(side * _TEXTURE_WINDOW, cells), 2)
     level, square, rough = filters.box(cells[1:], scene.window(side * _EDGE_WINDOW, cells), 2)
-    limit = np.minimum(rough * rough * _TEXTURE_ROUGH + _TEXTURE_LEAST, _TEXTURE_STOPS)
+    steps = mix(*_TEXTURE_ROUGH, scene.spread.bright if scene.spread else 0)
+    limit = np.minimum(rough * rough * steps + _TEXTURE_LEAST, _TEXTURE_STOPS)
     k = strength / (1 + np.square(np.square((square - level * level) / (limit * limit))))
     logs = np.log2(np.maximum([mean, k], TINY))
     mean, k = np.exp2(scene.history.follow_map("texture", logs, _TEXTURE_SLACK_STOPS))

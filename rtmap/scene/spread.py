@@ -53,9 +53,10 @@ class Spread(NamedTuple):
         slow = Spread(*(smoother.follow(f"spread {i}", x) for i, x in enumerate(self)))
         # When all grows brighter, a peak that lagged would clip it. And were the middle to lag, a
         # fade to white would overshoot and then sink.
-        middle = max(slow.middle, self.middle)
-        rise = min(middle - slow.middle, self.key - slow.key) - _LAG_STOPS
-        peak = max(slow.peak, min(slow.peak + rise, self.peak))
+        # The median leaps where a second level takes over; the key does not.
+        rise = max(min(self.middle - slow.middle, self.key - slow.key), 0)
+        middle = slow.middle + rise
+        peak = max(slow.peak, min(slow.peak + rise - _LAG_STOPS, self.peak))
         page = max(slow.page, min(ramp(middle - peak, _PAGE_AT_PEAK), self.page))
         return slow._replace(middle=middle, peak=peak, page=page)
 

@@ -17,7 +17,7 @@ void fit(float scale, Spread scene) {
     float least = mix(${PEAK_SHARE}, ${DARK_PEAK_SHARE}, dark) * peak;
     float stops = clamp(${KEY_SHARE} * (lows.y - (${UNDIMMED_KEY})), least, peak);
     float room = clamp(top - peak, 0.0, ${ROOM_STOPS}) * (1.0 - max(page, bright));
-    room *= ramp(level, ${ROOM_KEYS}) * ramp(peak, ${ROOM_PEAKS});
+    room *= ramp(level, ${ROOM_KEYS}) * ramp(peak, ${ROOM_PEAKS}) * ramp(middle, ${ROOM_MIDDLES});
     float light = max(exp2(middle), ${BRIGHT_LIGHT});
     float under_white = (1.0 - ${BRIGHT_TONE}) * pow(${BRIGHT_LIGHT} / light, ${BRIGHT_RISE});
     float spare = light / (1.0 - under_white) - exp2(middle);

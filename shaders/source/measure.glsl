@@ -139,9 +139,9 @@ Spread measure_spread() {
     ranks = mix(vec4(body, middle_now, peak, even * ramp(middle, ${BRIGHT_MIDDLE})), ranks, keep);
     page_share = mix(page, page_share, keep);
 
-    middle = max(ranks.y, middle_now);
-    float rise = min(middle - ranks.y, target - smoothed.x) - ${LAG_STOPS};
-    peak = max(ranks.z, min(ranks.z + rise, peak));
+    float rise = max(min(middle_now - ranks.y, target - smoothed.x), 0.0);
+    middle = ranks.y + rise;
+    peak = max(ranks.z, min(ranks.z + rise - ${LAG_STOPS}, peak));
     page = max(page_share, min(ramp(middle - peak, ${PAGE_AT_PEAK}), page));
     return Spread(smoothed.x, ranks.x, middle, peak, smoothed.y, ranks.w, page);
 }

@@ -29,7 +29,8 @@ vec4 hook() {
         }
     }
     moments /= moments.w;
-    float limit = min(moments.z * moments.z * ${TEXTURE_ROUGH} + ${TEXTURE_LEAST}, ${TEXTURE_STOPS});
+    float steps = dot(${TEXTURE_ROUGH}, vec2(1.0 - ranks.w, ranks.w));
+    float limit = min(moments.z * moments.z * steps + ${TEXTURE_LEAST}, ${TEXTURE_STOPS});
     float edge = (moments.y - moments.x * moments.x) / (limit * limit);
     float k = texture_gain * min(adaptation / ${FITTED_ADAPTATION}, 1.0);
     k /= 1.0 + edge * edge * edge * edge;

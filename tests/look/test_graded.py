@@ -178,6 +178,19 @@ def test_a_pan_into_the_sun_ends_without_a_jump():
     assert abs(np.diff(found[60:, :, -40:].mean(axis=(1, 2)))).max() < 3
 
 
+def test_a_tilt_across_a_snowy_horizon_has_no_jump():
+    tall = np.vstack([np.full((90, 160, 3), 700.0), grey(260, 160, 90, stops=0.1)])
+    found = played(tall[90 - rows :][:90] for rows in np.repeat(range(40, 52), 3))
+    assert abs(np.diff(found[:, -20:].mean(axis=(1, 2)))).max() < 4
+
+
+def test_textured_snow_has_no_deep_halo():
+    picture = 260 * np.random.default_rng(0).lognormal(0, 0.15, (180, 320, 1)).repeat(3, axis=2)
+    picture[:76] = 700
+    rows = clips.luma(mapped(picture)).mean(axis=1)
+    assert rows[140:].mean() - rows[77:84].mean() < 4
+
+
 def test_a_wall_that_grows_brighter_is_not_clipped():
     wall = grey(50, 160, 90, stops=0.25)
     assert (played(wall * 16 ** (i / 89) for i in range(90))[-1] >= 230).mean() < 0.25

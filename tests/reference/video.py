@@ -154,6 +154,7 @@ def default_look(light, sampled):
     bend = min(1 / max(0.8, peak**-0.5) - dimming / peak, 0.8)
     knee = np.interp(top, (0, 1.5), (0.96, 0.88))
     room = np.clip(top - np.log2(peak), 0, 0.8) * np.interp(np.log2(key), (-1.9, -1.1), (0, 1))
+    room *= np.interp(np.log2(np.median(value)), (-0.5, -0.1), (1, 0))
     s = dimming / bend * 2 ** (room * np.interp(np.log2(peak), (0.8, 1.5), (1, 0)))
 
     def nearby(image, side):
