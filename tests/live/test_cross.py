@@ -87,6 +87,17 @@ def signal_clip(tmp_path_factory):
     return clip
 
 
+def test_the_first_frame_from_rtsp_has_its_time(shared_server, tmp_path):
+    """It comes with none, and is shown only if it is a keyframe, as here all are."""
+    url, flags = shared_server.url("rtsp", "first"), ["-bf", 0, "-g", 1]
+    with counterparts.sending(beacon.make(tmp_path / "in.ts", 30, *flags, rate=RATE), url):
+        shared_server.wait_for("first")
+        for _ in range(3):
+            rtmap.convert(url, tmp_path / "out.mp4", duration=0.5, overwrite=True)
+            steps = np.diff(beacon.judge(tmp_path / "out.mp4").times)
+            assert steps[0] == pytest.approx(1 / RATE, abs=0.002)
+
+
 KINDS = ["camera", "pipe", "udp", "tcp", "http", "hls", "rtsp", "rtmp"]
 
 

@@ -23,7 +23,8 @@ from ..options import Reading
 from ..pyav import ANY_TAGS, fraction, stage
 from . import adts, selection
 from .connection import Connection, Unreachable
-from .source import Packet, Parcel, Track
+from .rates import is_rate
+from .source import DEFAULT_RATE, Packet, Parcel, Track
 
 log = logging.getLogger("rtmap")
 
@@ -31,6 +32,7 @@ STALL_SECONDS = 3.0
 _BACKSTOP_SECONDS = 45.0
 """For a source that sends, but no packets. Silence is left to the sockets, since PyAV's own limit
 also counts the time in which another thread holds the GIL, as when a kernel is compiled."""
+_REORDERED_FRAMES = 6
 _RETRY_SECONDS = 0.002
 BAD_SIZE = f"its picture size is missing, or too large (over {MAX_PIXELS:,} pixels)"
 _HEADERLESS = ("rawvideo", "yuv4mpegpipe")
@@ -320,6 +322,17 @@ class Demuxer(Connection):
             log.warning(
                 "%s: %d tracks that began on the way are left out", self._address.name, late
             )
+
+    def look_ahead(self, frames: int = 1) -> list[Parcel]:
+        """FFmpeg gives RTSP's first frame no time. It goes one step ahead of those that follow."""
+        found = super().look_ahead(frames)
+        if self.format == "rtsp" and found and found[0].shown is None:
+            reordered = self._stream.codec_context.has_b_frames
+            found = super().look_ahead(max(frames, _REORDERED_FRAMES if reordered else 2))
+            if times := [parcel.shown for parcel in found if parcel.shown is not None]:
+                step = 1 / next(filter(is_rate, self.rates), DEFAULT_RATE)
+                found[0].packet.pts = round((min(times) - step) / self.time_base)
+        return found
 
     def seek(self, seconds: Fraction) -> None:
         with contextlib.suppress(av.FFmpegError):  # Reading on from here gets there too.
