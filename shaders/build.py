@@ -16,7 +16,7 @@ FOLDER = Path(__file__).parent
 NAMES = ("flash", "storm", "dawn")
 MOST_PIXELS = 5120 * 2880
 
-_STATE = fill("00" * 704, 72)
+_STATE = fill("00" * 708, 72)
 """The bytes that the STATE buffer starts with. Without them it would hold anything."""
 
 Parameter = tuple[str, float, float, float, str]

@@ -86,6 +86,7 @@
 //!VAR int is_hdr
 //!VAR int started
 //!VAR int remembers
+//!VAR int returned
 //!VAR float signature[64]
 //!VAR float signature_before[64]
 //!STORAGE
@@ -108,7 +109,7 @@
 000000000000000000000000000000000000000000000000000000000000000000000000
 000000000000000000000000000000000000000000000000000000000000000000000000
 000000000000000000000000000000000000000000000000000000000000000000000000
-0000000000000000000000000000000000000000
+000000000000000000000000000000000000000000000000
 
 //!BUFFER RESULT
 //!VAR vec4 last_keys[3600]
@@ -214,8 +215,9 @@ float advance() {
         from_before += abs(now[i] - signature_before[i]) / 64.0;
     }
     float kept = smoothing > 0.0 ? exp(-seconds / smoothing) : 0.0;
+    returned = int(started != 0 && remembers != 0 && from_before < 0.5 * moved);
     if (started == 0) return 0.0;
-    if (remembers != 0 && from_before < 0.5 * moved) {
+    if (returned != 0) {
         area = area_before, smoothed = smoothed_before, ranks = ranks_before;
         motion = motion_before, page_share = page_share_before, remembers = 0;
         return kept;

@@ -79,6 +79,7 @@
 //!VAR int is_hdr
 //!VAR int started
 //!VAR int remembers
+//!VAR int returned
 //!VAR float signature[64]
 //!VAR float signature_before[64]
 //!STORAGE
@@ -101,7 +102,7 @@
 000000000000000000000000000000000000000000000000000000000000000000000000
 000000000000000000000000000000000000000000000000000000000000000000000000
 000000000000000000000000000000000000000000000000000000000000000000000000
-0000000000000000000000000000000000000000
+000000000000000000000000000000000000000000000000
 
 //!BUFFER RESULT
 //!VAR vec4 last_keys[3600]
@@ -207,8 +208,9 @@ float advance() {
         from_before += abs(now[i] - signature_before[i]) / 64.0;
     }
     float kept = smoothing > 0.0 ? exp(-seconds / smoothing) : 0.0;
+    returned = int(started != 0 && remembers != 0 && from_before < 0.5 * moved);
     if (started == 0) return 0.0;
-    if (remembers != 0 && from_before < 0.5 * moved) {
+    if (returned != 0) {
         area = area_before, smoothed = smoothed_before, ranks = ranks_before;
         motion = motion_before, page_share = page_share_before, remembers = 0;
         return kept;
@@ -406,16 +408,20 @@ void hook() {
 //!HOOK MAIN
 //!BIND THUMBNAIL
 //!BIND STATE
+//!BIND RESULT
 //!BIND HOOKED
 //!SAVE NEARBY
 //!WIDTH 32
 //!HEIGHT 18
 //!COMPONENTS 4
+//!COMPUTE 16 9
 //!DESC rtmap: texture or edge
 
 // k times the mean light nearby, and k, which is 0 near an edge.
-vec4 hook() {
-    if (is_hdr == 0) return vec4(0);
+void hook() {
+    if (is_hdr == 0) return;
+    ivec2 cell = ivec2(gl_GlobalInvocationID);
+    vec2 centre = (vec2(cell) + 0.5) / vec2(32, 18);
     vec2 size = HOOKED_size * (area.zw - area.xy);
     vec2 side = min(size.x, size.y) / size * vec2(132, 74);
     ivec2 near = ivec2(side * 0.25) / 2, far = ivec2(side * 0.4 + 1.0) / 2;
@@ -423,7 +429,7 @@ vec4 hook() {
     vec4 moments = vec4(0);
     for (int y = -far.y; y <= far.y; y++) {
         for (int x = -far.x; x <= far.x; x++) {
-            vec2 place = 1.0 - abs(1.0 - abs(HOOKED_pos + vec2(x, y) / vec2(132, 74)));
+            vec2 place = 1.0 - abs(1.0 - abs(centre + vec2(x, y) / vec2(132, 74)));
             ivec2 at = ivec2(mix(area.xy, area.zw, place) * vec2(132, 74));
             float value = exp2(texelFetch(THUMBNAIL_raw, at, 0).a);
             float level = max(log2(value), -5.5);
@@ -439,7 +445,15 @@ vec4 hook() {
     float edge = (moments.y - moments.x * moments.x) / (limit * limit);
     float k = texture_gain * min(adaptation / 0.2, 1.0);
     k /= 1.0 + edge * edge * edge * edge;
-    return vec4(k * light.x / light.y, k, 0, 0);
+    // Smoothed, but never far behind, so that moving things leave no trail.
+    vec2 logs = log2(max(vec2(light.x / light.y, k), 1e-14)), slack = vec2(0.17);
+    int index = cell.y * 32 + cell.x;
+    vec4 last = last_keys[index];  // The last frame's, and that from before a flash.
+    if (remembers != 0 && flash_age == 0.0) last.zw = last.xy;
+    if (returned != 0) last.xy = last.zw;
+    if (maps_keep > 0.0) logs += clamp((last.xy - logs) * maps_keep, -slack, slack);
+    last_keys[index] = vec4(logs, last.zw);
+    imageStore(out_image, cell, vec4(exp2(logs.x + logs.y), exp2(logs.y), 0, 0));
 }
 
 //!HOOK MAIN

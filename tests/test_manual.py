@@ -4,6 +4,7 @@ Only the ports change. Those on log and photographs are in test_camera_recipes.p
 """
 
 import contextlib
+import json
 import os
 import re
 import shlex
@@ -141,7 +142,9 @@ def test_a_live_command(command, folder, request, server):
         elif "preview" in line:
             screen.window(request.getfixturevalue("display"), "rtmap")
         else:
-            system.read_until(process.stderr, '"frames"')
+            for report in process.stderr:  # One frame alone may have no sound yet.
+                if '"frames"' in report and json.loads(report)["frames"] >= 10:
+                    break
         if target := re.search(r"rtmp://[^/]+/(\S+)", line):
             server.wait_for(target[1])
             with counterparts.recording(target[0], folder / "served.nut", "-t", 2.5) as reader:

@@ -31,6 +31,7 @@ ${parameters}
 //!VAR int is_hdr
 //!VAR int started
 //!VAR int remembers
+//!VAR int returned
 //!VAR float signature[64]
 //!VAR float signature_before[64]
 //!STORAGE

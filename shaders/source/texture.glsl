@@ -1,16 +1,20 @@
 //!HOOK MAIN
 //!BIND THUMBNAIL
 //!BIND STATE
+//!BIND RESULT
 //!BIND HOOKED
 //!SAVE NEARBY
 //!WIDTH 32
 //!HEIGHT 18
 //!COMPONENTS 4
+//!COMPUTE 16 9
 //!DESC rtmap: texture or edge
 
 // k times the mean light nearby, and k, which is 0 near an edge.
-vec4 hook() {
-    if (is_hdr == 0) return vec4(0);
+void hook() {
+    if (is_hdr == 0) return;
+    ivec2 cell = ivec2(gl_GlobalInvocationID);
+    vec2 centre = (vec2(cell) + 0.5) / vec2(32, 18);
     vec2 size = HOOKED_size * (area.zw - area.xy);
     vec2 side = min(size.x, size.y) / size * vec2(${COLUMNS}, ${ROWS});
     ivec2 near = ivec2(side * ${TEXTURE_WINDOW}) / 2, far = ivec2(side * ${EDGE_WINDOW} + 1.0) / 2;
@@ -18,7 +22,7 @@ vec4 hook() {
     vec4 moments = vec4(0);
     for (int y = -far.y; y <= far.y; y++) {
         for (int x = -far.x; x <= far.x; x++) {
-            vec2 place = 1.0 - abs(1.0 - abs(HOOKED_pos + vec2(x, y) / vec2(${COLUMNS}, ${ROWS})));
+            vec2 place = 1.0 - abs(1.0 - abs(centre + vec2(x, y) / vec2(${COLUMNS}, ${ROWS})));
             ivec2 at = ivec2(mix(area.xy, area.zw, place) * vec2(${COLUMNS}, ${ROWS}));
             float value = exp2(texelFetch(THUMBNAIL_raw, at, 0).a);
             float level = max(log2(value), ${TEXTURE_DARK});
@@ -34,7 +38,15 @@ vec4 hook() {
     float edge = (moments.y - moments.x * moments.x) / (limit * limit);
     float k = texture_gain * min(adaptation / ${FITTED_ADAPTATION}, 1.0);
     k /= 1.0 + edge * edge * edge * edge;
-    return vec4(k * light.x / light.y, k, 0, 0);
+    // Smoothed, but never far behind, so that moving things leave no trail.
+    vec2 logs = log2(max(vec2(light.x / light.y, k), 1e-14)), slack = vec2(${TEXTURE_SLACK_STOPS});
+    int index = cell.y * 32 + cell.x;
+    vec4 last = last_keys[index];  // The last frame's, and that from before a flash.
+    if (remembers != 0 && flash_age == 0.0) last.zw = last.xy;
+    if (returned != 0) last.xy = last.zw;
+    if (maps_keep > 0.0) logs += clamp((last.xy - logs) * maps_keep, -slack, slack);
+    last_keys[index] = vec4(logs, last.zw);
+    imageStore(out_image, cell, vec4(exp2(logs.x + logs.y), exp2(logs.y), 0, 0));
 }
 
 //!HOOK MAIN
