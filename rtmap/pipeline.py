@@ -51,13 +51,12 @@ class Pipeline:
         _, look, meter = self._stream
         with runtime.session(self.backend) as device:
             picture = scale.scale(device, picture, (result.width, result.height))
-            source = given._replace(picture=picture).source(self._choices.paper)
+            source = given._replace(picture=picture).source(self._choices.paper, look.samples)
             readable = memory.Readable(device, picture)
             self.last, area = (None, look.unchanged), WHOLE
             if not look.passes_through:
                 lattice = Lattice.over(picture, look.samples)
-                sampled = source._replace(cautious=look.samples is not None)
-                thumbnail = measure.measure(device, readable, sampled, lattice, decoding)
+                thumbnail = measure.measure(device, readable, source, lattice, decoding)
                 scene = meter.read(picture, thumbnail, time)
                 self.last, area = (scene, look.plan(scene)), scene.area
                 decoding = decoding.scaled(2**-scene.smoothed_log_key)

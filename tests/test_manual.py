@@ -142,9 +142,8 @@ def test_a_live_command(command, folder, request, server):
         elif "preview" in line:
             screen.window(request.getfixturevalue("display"), "rtmap")
         else:
-            for report in process.stderr:  # One frame alone may have no sound yet.
-                if '"frames"' in report and json.loads(report)["frames"] >= 10:
-                    break
+            while json.loads(system.read_until(process.stderr, '"frames"'))["frames"] < 10:
+                pass  # One frame alone may have no sound yet.
         if target := re.search(r"rtmp://[^/]+/(\S+)", line):
             server.wait_for(target[1])
             with counterparts.recording(target[0], folder / "served.nut", "-t", 2.5) as reader:

@@ -76,7 +76,7 @@ def sample(
         place = (cell.astype(np.float32) + (offset * 0.9 + 0.5)) * size
         return np.minimum(place.astype(np.int32), last)
 
-    # All samples of a row come from one row of the picture, which spares the cache.
+    # All samples of a row come from one pair of rows, which spares the cache.
     y = position(row, scatter(row, 0), lattice.cell_height, lattice.last_row)
     x = position(column, scatter(column, row), lattice.cell_width, lattice.last_column)
     layout, rows, columns = source.layout, [y], [x]
