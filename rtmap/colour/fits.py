@@ -37,20 +37,29 @@ def _fit(
     return _solve(np.vander(x, degree + 1, increasing=True), function(x), weight(x))
 
 
+PQ_PEDESTAL = 210.0
+"""The b of `pq`. It is whole, so that black comes out as exactly zero."""
+
+
 @cache
 def pq() -> Coefficients:
-    """k, a, b and c, such that the PQ signal e is k·(t² + t)²·(t + c) cd/m², t = e / (a − b·e)."""
+    """k, s and a, such that the PQ signal e is k·(w² − b²)² cd/m², within 0.21% over 1 cd/m².
+
+    w = r·(r² + a) + b, and r = x² + x, with x = s·e. That is five fused steps and no division: the
+    closest such form that a search over chains of multiplications and additions found.
+    """
     e = _nodes(0, 1)
     # Relative error, relaxed in the deep shadows, where no output code can show it.
     weight = np.minimum(e / 0.15, 1) ** 2
-    log_k, a, b, c = 0.0, 0.45, 0.25, 1.8
-    for _ in range(3):  # Newton's steps, on the logarithm.
-        t = e / (a - b * e)
-        slope = (2 + 2 * t / (t + 1) + t / (t + c)) / (a - b * e)
-        rest = np.log(pq_to_nits(e) / ((t * t + t) ** 2 * (t + c)))
-        basis = np.column_stack([e**0, -slope, slope * e, 1 / (t + c)])
-        log_k, a, b, c = np.add(_solve(basis, rest, weight), (0, a, b, c))
-    return tuple(np.array([np.exp(log_k), a, b, c], np.float32).tolist())
+    log_k, s, a, b = 0.0, 2.35, 168.0, PQ_PEDESTAL
+    for _ in range(2):  # Newton's steps, on the logarithm.
+        r = (s * e) ** 2 + s * e
+        w = r * (r * r + a) + b
+        slope = 4 * w / (w * w - b * b)
+        basis = np.column_stack([e**0, slope * (3 * r * r + a) * (2 * s * e + 1) * e, slope * r])
+        rest = np.log(pq_to_nits(e) / (w * w - b * b) ** 2)
+        log_k, s, a = np.add(_solve(basis, rest, weight), (0, s, a))
+    return tuple(np.array([np.exp(log_k), s, a], np.float32).tolist())
 
 
 HLG_LARGEST = 1.1

@@ -130,7 +130,7 @@ class _Pair:
         frame, program, both = self.frame, self.variant.program, self.reader.rows
         source, parts = program.source, self.strips.parts**2
         codes = several(self.reader.codes, run, 3, cycles=18, parts=4)
-        wide, grey, rgb, value, least = unpack.to_light(
+        rgb, value = unpack.to_light(
             codes, frame.decoding, source.layout.rgb, source.transfer, source.paper
         )
         maps = [
@@ -141,7 +141,7 @@ class _Pair:
         down = self.strips.down(both)
         rough = self.variant.writing.layout.sample_bytes == 1 and not program.stages.plain
         arithmetic = COARSE if rough else EXACT
-        pixel = Pixel(rgb, value, maps, across, down, self._table, (wide, grey, least), arithmetic)
+        pixel = Pixel(rgb, value, maps, across, down, self._table, arithmetic)
         shade = program.shader(pixel, frame.numbers)
         light = finish(shade, pixel, frame.look, program.stages, frame.encoding.black)
         return later(

@@ -1,12 +1,13 @@
 """What happens to every operator's result: the anchor, exposure, the shoulder, the way to white."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .maths import EXACT, TINY, Arithmetic, Colour, Values, clamp, largest, smallest
+from .maths import EXACT, TINY, Arithmetic, Colour, Values, clamp, largest, seldom, smallest
 
 WHITENING = 0.55
 """The share of its saturation that a colour has lost when it reaches the top of the range.
@@ -33,8 +34,6 @@ class Pixel(NamedTuple):
     """Position in the picture's active area, 0..1."""
     down: Values
     table: Table
-    sum_of: tuple[Colour, Values, Values] | None = None
-    """A colour and a grey that add up to `rgb`, and its smallest channel. They save some steps."""
     arithmetic: Arithmetic = EXACT
     """For results that need be no closer than the output can show."""
 
@@ -89,73 +88,80 @@ def expose(
     return arithmetic.divide(tone * factor, tone * (factor - 1) + divisor)
 
 
-def _shoulder_terms(tone: Values, gain: Values, knee: Values) -> tuple[Values, ...]:
-    """a, b, c and the white, such that the shoulder is a − b / c."""
-    tone, reach = tone * gain, gain - knee
-    above = np.maximum(tone - knee, 0)
-    square = above * above
-    bend = (gain - 1) / (reach * (1 - knee))
-    return tone, square * bend, above * bend + 1, square * (WHITENING / (reach * reach))
+def _shoulder(light: Values, gain: Values, knee: Values) -> tuple[Values, Values]:
+    """What light in 0..gain loses, so that it ends at 1; and how much of the rest is white."""
+    above, reach = np.maximum(light - knee, 0), gain - knee
+    square, bend = above * above, (gain - 1) / (reach * (1 - knee))
+    return square * bend / (above * bend + 1), square * (WHITENING / (reach * reach))
 
 
 def shoulder(tone: Values, gain: Values, knee: Values) -> tuple[Values, Values]:
     """The gain, on a tone in 0..1. The result stays in 0..1; also how much of it is to be white."""
-    tone, loss, divisor, white = _shoulder_terms(tone, gain, knee)
-    return tone - loss / divisor, white
+    light = tone * gain
+    loss, white = _shoulder(light, gain, knee)
+    return light - loss, white
 
 
-def _anchored(shade: Shade, pixel: Pixel, look: Finish) -> Values:
+def _anchored(shade: Shade, pixel: Pixel, look: Finish) -> Shade:
     """The tone, blended with the fixed curve V / (V + anchor), and exposed."""
     over, under = shade.ratio or (shade.tone, pixel.value)
     fixed = pixel.value + look.anchor
     divide, raised = pixel.arithmetic
     blended = raised(divide(over * fixed, under), look.adaptation) * pixel.value
-    return expose(np.minimum(blended, fixed), look.exposure, fixed, pixel.arithmetic)
+    tone = expose(np.minimum(blended, fixed), look.exposure, fixed, pixel.arithmetic)
+    return Shade(tone, shade.colour)
 
 
-def _pure(shade: Shade, pixel: Pixel, look: Finish, black: Values) -> Colour:
-    """The gain and a shoulder, with one division.
+def _whitened(look: Finish, black: Values, *light: Values) -> Colour:
+    """The shoulder, on light with its black. The nearer to its end, the whiter a colour."""
+    top = np.maximum(largest(light) - black, look.knee)
+    loss, white = _shoulder(top, look.gain, look.knee)
+    share = (loss + white) / top
+    return [(black - channel) * share + (channel + white) for channel in light]
 
-    Light over the knee joins the divisor, so the largest channel ends at white. It also adds
+
+def _paled(look: Finish, black: Values, *light: Values) -> Colour:
+    """A shoulder that keeps pure colours, on light with its black.
+
+    Light over the knee becomes a divisor, so the largest channel ends at white. It also adds
     white, in proportion to the smallest channel: a sky keeps its gradation and a lamp pales, while
     a pure sign keeps its colour.
     """
-    over, under = shade.ratio or (shade.tone, pixel.value)
-    colour, grey, least = pixel.sum_of or (pixel.rgb, 0, smallest(pixel.rgb))
-    under, slope = under * (1 / look.gain), (look.gain - 1) / (look.gain - look.knee)
-    excess = np.maximum(pixel.value * over - under * look.knee, 0) * slope
-    paling = excess * least
-    inverse = pixel.arithmetic.divide(over, (excess + under) * under + paling * over)
-    gain = under * inverse
-    black = grey * gain + (paling * inverse + black)
-    return [channel * gain + black for channel in colour]
+    slope = (look.gain - 1) / (look.gain - look.knee)
+    excess = np.maximum(largest(light) - (look.knee + black), 0) * slope
+    white = excess * (smallest(light) - black)
+    inverse = 1 / (excess + white + 1)
+    grey = (white - black) * inverse + black
+    return [channel * inverse + grey for channel in light]
 
 
-def paint(shade: Shade, pixel: Pixel, tone: Values, divisor: Values = 1) -> Colour:
-    """The shade's colour, with its largest channel at the tone over the divisor."""
+def paint(shade: Shade, pixel: Pixel, tone: Values) -> Colour:
+    """The shade's colour, with its largest channel at the tone."""
     colour, value = pixel.rgb, pixel.value
     if shade.colour is not None:
         colour, value = shade.colour, np.maximum(largest(shade.colour), TINY)
-    gain = pixel.arithmetic.divide(tone, value * divisor)
+    gain = pixel.arithmetic.divide(tone, value)
     return [channel * gain for channel in colour]
 
 
 def finish(shade: Shade, pixel: Pixel, look: Finish, stages: Stages, black: Values) -> Colour:
     """Display light in 0..1, plus `black`."""
-    tone = shade.tone
     if stages.plain:
-        return [clamp(channel, 0, 1) + black for channel in paint(shade, pixel, tone * look.gain)]
-    if stages.pure:
-        return _pure(shade, pixel, look, black)
+        return [clamp(x, 0, 1) + black for x in paint(shade, pixel, shade.tone * look.gain)]
     if stages.anchor:
-        tone = _anchored(shade, pixel, look)
+        shade = _anchored(shade, pixel, look)
     if stages.ceiling:
-        tone, white = shoulder(tone, look.gain, look.knee)
+        tone, white = shoulder(shade.tone, look.gain, look.knee)
         tone = np.minimum(tone, pixel.value * look.ceiling)
         white = white * tone
-        painted = paint(shade, pixel, tone - white)
-    else:  # The shoulder's division is left to `paint`.
-        tone, loss, divisor, white = _shoulder_terms(tone, look.gain, look.knee)
-        painted = paint(shade, pixel, (tone - white) * divisor - loss, divisor)
-    grey = white + black
-    return [channel + grey for channel in painted]
+        grey = white + black
+        return [channel + grey for channel in paint(shade, pixel, tone - white)]
+    if shade.ratio and shade.colour is None:
+        gain = pixel.arithmetic.divide(shade.ratio[0] * look.gain, shade.ratio[1])
+        top = pixel.value * gain
+        light: Colour = [channel * gain for channel in pixel.rgb]
+    else:
+        top = shade.tone * look.gain
+        light = paint(shade, pixel, top)
+    bend = partial(_paled if stages.pure else _whitened, look, black)
+    return seldom(look.knee - top, bend, *(channel + black for channel in light))

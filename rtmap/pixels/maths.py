@@ -77,9 +77,14 @@ COARSE = Arithmetic(
 """In a kernel, only to 4e-4 of the result, which is a twentieth of an 8-bit code; but sooner."""
 
 
-def rough_quotient(a: Values, b: Values) -> Values:
-    """a / b; in a kernel, only to 1e-4 of it, but sooner."""
-    return a * np.reciprocal(b)
+def seldom(margin: Values, change: Callable[..., Colour], *values: Values) -> Colour:
+    """`change(*values)`, which must leave a pixel alone unless its margin is under zero.
+
+    A kernel may skip it for a run of pixels that has none such. The old values are used up.
+    """
+    amend = getattr(margin, "amend", None)
+    changed: Colour = amend(change, values) if amend else change(*values)
+    return changed
 
 
 def rough_fourth_root(x: Values) -> Values:

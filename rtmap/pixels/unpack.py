@@ -1,6 +1,6 @@
 """From a decoder's code values to linear BT.709 light."""
 
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ from .maths import (
     polynomial,
     power,
     rough_fourth_root,
-    rough_quotient,
+    seldom,
     smallest,
 )
 from .picture import Layout
@@ -135,43 +135,56 @@ def sample(layout: Layout, word: Values, bit: Values, keep_infinity: bool) -> Va
 class Light(NamedTuple):
     """Linear BT.709, with diffuse white at 1."""
 
-    wide: Colour
-    """A channel may be below zero."""
-    grey: Values
-    """What each channel is to be raised by."""
     rgb: Colour
     """No channel is below zero."""
     value: Values
     """The largest channel."""
-    least: Values
+
+
+def _signal_scale(transfer: str) -> float:
+    """What `_linear` wants a signal multiplied by."""
+    return fits.pq()[1] if transfer == "pq" else 1.0
 
 
 def to_light(codes: Colour, numbers: Decoding, rgb: bool, transfer: str, paper: bool) -> Light:
-    rows = zip(numbers.to_signal, numbers.offset, strict=True)
+    light = _linear(_signal(codes, numbers, rgb, _signal_scale(transfer)), numbers, transfer)
+    if transfer in ("pq", "hlg") and not (paper or numbers.curves):
+        light = _mixed_around_green(light, numbers.to_bt709)
+    else:
+        light = [dot(row, light) for row in numbers.to_bt709]
+    value = np.maximum(largest(light), TINY)
+    if paper:
+        return Light([np.maximum(channel, 0) for channel in light], value)
+    margin = smallest(light) - value * numbers.knee
+    *light, value = seldom(margin, partial(_into_gamut, numbers.knee), *light, value)
+    return Light(light, value)
+
+
+def _signal(codes: Colour, numbers: Decoding, rgb: bool, scale: float) -> Colour:
+    """R', G' and B', times the scale."""
+    matrix = [[weight * scale for weight in row] for row in numbers.to_signal]
+    offsets = [offset * scale for offset in numbers.offset]
     if numbers.curves:
         codes = [code * numbers.code_scale for code in codes]
         components = reshape(codes, numbers.curves, numbers.code_unit)
-        signal = [dot(row, components) + offset for row, offset in rows]
-    elif rgb:
-        signal = [codes[i] * row[i] + offset for i, (row, offset) in enumerate(rows)]
-    else:
-        red, green, blue = numbers.to_signal  # R' has no Cb, and B' no Cr.
-        luma, cb, cr = codes[0] * red[0] + numbers.offset[0], codes[1], codes[2]
-        signal = [cr * red[2] + luma, cb * green[1] + (cr * green[2] + luma), cb * blue[1] + luma]
-    light = _linear(signal, numbers, transfer)
-    light = [dot(row, light) for row in numbers.to_bt709]
-    value = np.maximum(largest(light), TINY)
-    if paper:
-        light = [np.maximum(channel, 0) for channel in light]
-        return Light(light, 0, light, value, smallest(light))
-    least = smallest(light)
-    grey = _grey_to_add(least, value * numbers.knee)
-    return Light(light, grey, [channel + grey for channel in light], value + grey, least + grey)
+        return [dot(row, components) + offset for row, offset in zip(matrix, offsets, strict=True)]
+    if rgb:
+        return [codes[i] * matrix[i][i] + offsets[i] for i in range(3)]
+    red, green, blue = matrix  # R' has no Cb, and B' no Cr.
+    luma, cb, cr = codes[0] * red[0] + offsets[0], codes[1], codes[2]
+    return [cr * red[2] + luma, cb * green[1] + (cr * green[2] + luma), cb * blue[1] + luma]
+
+
+def _mixed_around_green(light: Colour, matrix: Matrix) -> Colour:
+    """For a matrix that keeps greys grey, in fewer steps. It errs by 1e-7 of the green."""
+    red, blue = light[0] - light[1], light[2] - light[1]
+    grey = light[1] * sum(matrix[1][1:], matrix[1][0])
+    return [red * row[0] + (blue * row[2] + grey) for row in matrix]
 
 
 def _linear(signal: Colour, numbers: Decoding, transfer: str) -> Colour:
     if transfer == "pq":
-        return [_pq(clamp(e, 0, 1)) for e in signal]
+        return [_pq(clamp(x, 0, _signal_scale(transfer))) for x in signal]
     if transfer == "hlg":
         scene = [_hlg(clamp(e, 0, fits.HLG_LARGEST)) for e in signal]
         root = np.sqrt(rough_fourth_root(dot([w * (1 / 3) for w in numbers.luminance], scene)))
@@ -186,11 +199,11 @@ def _linear(signal: Colour, numbers: Decoding, transfer: str) -> Colour:
     return [np.maximum(e, floor) for e in signal]
 
 
-def _pq(e: Values) -> Values:
-    _, a, b, c = fits.pq()
-    t = rough_quotient(e, a - e * b)
-    root = t * t + t
-    return root * root * (t + c)
+def _pq(x: Values) -> Values:
+    r = x * x + x
+    w = r * (r * r + fits.pq()[2]) + fits.PQ_PEDESTAL
+    root = w * w - fits.PQ_PEDESTAL**2
+    return root * root
 
 
 def _hlg(e: Values) -> Values:
@@ -210,11 +223,12 @@ def _log(e: Values, curve: logs.LogCurve) -> Values:
     return np.maximum(toe + rise, 0)
 
 
-def _grey_to_add(lowest: Values, edge: Values) -> Values:
-    """Gamut mapping. Adding grey moves a colour straight towards white, which keeps its hue.
+def _into_gamut(knee: Values, red: Values, green: Values, blue: Values, value: Values) -> Colour:
+    """Adding grey moves a colour straight towards white, which keeps its hue.
 
     A smallest channel m under the edge becomes edge² / (2·edge − m): smooth at the edge, and above
     zero however far out the colour lies.
     """
-    beyond = np.maximum(edge - lowest, 0)
-    return beyond * beyond / (edge + beyond)
+    beyond = np.maximum(value * knee - smallest([red, green, blue]), 0)
+    grey = beyond * beyond / (value * knee + beyond)
+    return [x + grey for x in (red, green, blue, value)]

@@ -155,6 +155,14 @@ def paired(name: str, *inputs: Any) -> Lanes:
     return _call(procedure, *inputs)
 
 
+def any_negative(x: Lanes) -> Expression:
+    """Of one part of integers, for a branch. It needs x86.ll."""
+    procedure, found = x86.procedure("signs", x.width), variable(0)
+    assert procedure
+    procedure(found, x.only)
+    return operation("cmp_ne", found, 0)
+
+
 def _log2(x: Lanes) -> Lanes:
     """Of positive numbers, within 2e-5."""
     bits = x.view(np.int32)
@@ -188,11 +196,6 @@ def _share_power(x: Lanes, share: Lanes, root: Callable[[Lanes], Any] = np.sqrt)
     return result
 
 
-def _rough_inverse(x: Lanes) -> Lanes:
-    estimate = x86.procedure("inverse", x.width)
-    return _call(estimate, x) if estimate else 1 / x
-
-
 def _rough_power(x: Lanes, exponent: float | Lanes) -> Lanes:
     estimate = x86.procedure("inverse_root", x.width)
     if isinstance(exponent, Lanes):
@@ -200,8 +203,8 @@ def _rough_power(x: Lanes, exponent: float | Lanes) -> Lanes:
             x, exponent, (lambda x: x * _call(estimate, x)) if estimate else np.sqrt
         )
     if exponent == -1:
-        coarse = x86.procedure("coarse_inverse", x.width)
-        return _call(coarse, x) if coarse else _rough_inverse(x)
+        inverse = x86.procedure("inverse", x.width)
+        return _call(inverse, x) if inverse else 1 / x
     if exponent not in (0.25, -0.125):
         raise TypeError("lanes have no general power: use maths.power")
     root = _call(estimate, _call(estimate, x)) if estimate else np.sqrt(np.sqrt(x))
@@ -234,6 +237,5 @@ _COMPOSED: dict[np.ufunc, Callable[..., Lanes]] = {
     np.log2: _log2,
     np.exp2: _exp2,
     np.float_power: _share_power,
-    np.reciprocal: _rough_inverse,
     np.power: _rough_power,
 }

@@ -7,7 +7,8 @@ first, as `Later` values, and then traced leg by leg for a few runs at a time.
 
 import itertools
 from collections.abc import Callable, Iterable, Sequence
-from operator import itemgetter, methodcaller
+from functools import reduce
+from operator import itemgetter, methodcaller, or_
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from ...pixels.picture import Bytes
 from . import memory, syntax, x86
-from .lanes import Lanes
+from .lanes import Lanes, any_negative
 from .rows import inner_loop, owners
 from .runtime import Device, ti
 from .syntax import Expression, operation, variable
@@ -32,7 +33,7 @@ _SLOTS = 2 * _MOST_HANDED + 2
 """A leg's inputs and results. The two spare ones spread the runs over the cache's sets."""
 
 _CYCLES = {"maximum": 1, "minimum": 1, "bitwise_and": 1, "right_shift": 1, "power": 7}
-_CYCLES |= {"divide": 12, "reciprocal": 12, "sqrt": 15, "float_power": 45, "log2": 28, "exp2": 30}
+_CYCLES |= {"divide": 12, "sqrt": 15, "float_power": 45, "log2": 28, "exp2": 30}
 _USUAL_CYCLES = 3
 _NEVER = 1 << 30
 
@@ -65,6 +66,22 @@ class Later(NDArrayOperatorsMixin):
 
     def view(self, dtype: type) -> "Later":
         return Later(methodcaller("view", dtype), [self], 0)
+
+    def amend(self, change: Callable[..., Sequence[Lanes]], values: Sequence["Later"]) -> Any:
+        """As `maths.seldom`, with this as the margin."""
+        signs = Later(_signs, [self], _USUAL_CYCLES, 1)
+        whole = _Amendment(change, [signs, *values], 0)
+        whole.items = [Later(itemgetter(i), [whole], 0, x.vectors) for i, x in enumerate(values)]
+        return whole.items
+
+
+class _Amendment(Later):
+    """A leg of its own. It changes what is handed on in place, and only for runs that need it."""
+
+
+def _signs(margin: Lanes) -> Lanes:
+    """One part, which is negative in the lanes where any is."""
+    return reduce(or_, margin.view(np.int32).split())
 
 
 def later(function: Callable[..., Any], *inputs: Any, cycles: int, parts: int = 0) -> Any:
@@ -100,16 +117,34 @@ def _chain(end: Later) -> list[Later]:
     return [links[number] for number in sorted(links)]
 
 
-def _legs(chain: list[Later]) -> list[list[Later]]:
+def _legs(end: Later) -> list[list[Later]]:
+    """The chain is cut at each amendment, and then wherever it is still too long."""
+    legs: list[list[Later]] = []
+    rest = _chain(end)
+    for whole in [link for link in rest if isinstance(link, _Amendment)]:
+        needed = {link.number for link in _chain(whole)[:-1]}
+        before = [link for link in rest if link.number in needed]
+        rest = [link for link in rest if link.number not in needed]
+        legs += [*_short_legs(before, _wanted(rest)), [whole]]
+        rest = [link for link in rest if not any(link is x for x in (whole, *whole.items))]
+    return legs + _short_legs(rest, set())
+
+
+def _wanted(links: Iterable[Later]) -> set[int]:
+    return {need.number for link in links for need in link.needs}
+
+
+def _short_legs(chain: list[Later], wanted: set[int]) -> list[list[Later]]:
     """Each link comes as late as it can. Times are in cycles before the chain's end."""
     done = {link.number: 0 for link in chain}
-    last_needed: dict[int, int] = {}
+    last_needed = dict.fromkeys(wanted, 0)
     for link in reversed(chain):
         done |= {item.number: done[link.number] for item in link.items}
-        for need in link.needs:
-            done[need.number] = max(done.get(need.number, 0), done[link.number] + link.cycles)
+        for need in (need for need in link.needs if need.number in done):
+            done[need.number] = max(done[need.number], done[link.number] + link.cycles)
             last_needed[need.number] = min(last_needed.get(need.number, _NEVER), done[link.number])
-    lives = [(last_needed[x.number], done[x.number], x.vectors) for x in chain[:-1] if not x.items]
+    values = [link for link in chain if not link.items]
+    lives = [(last_needed.get(x.number, 0), done[x.number], x.vectors) for x in values]
 
     def handed(cut: int, since: int = 0) -> int:
         return sum(vectors for last, first, vectors in lives if since <= last < cut <= first)
@@ -137,7 +172,8 @@ class _Handover:
     def put(self, link: Later, part: int, value: Lanes, address: Expression) -> None:
         assert value.width == self._lanes
         slots, _ = self._held.setdefault(link.number, ({}, value.floating))
-        slots[part] = self._free.pop(0)
+        if part not in slots:
+            slots[part] = self._free.pop(0)
         self._store(value.only, address, variable(slots[part] * 4 * self._lanes))
 
     def get(self, link: Later, part: int, address: Expression) -> Lanes:
@@ -145,6 +181,22 @@ class _Handover:
         found = variable(syntax.vector([0.0 if floating else 0] * self._lanes, floating))
         self._load(found, address, variable(slots[part] * 4 * self._lanes))
         return Lanes([found], self._lanes, floating)
+
+    def amend(self, whole: Later, address: Expression) -> None:
+        """Afterwards, the slots of its inputs hold its items."""
+        signs, *values = whole.needs
+
+        def change() -> None:
+            for first in range(0, whole.vectors, _ABREAST):
+                parts = range(first, min(first + _ABREAST, whole.vectors))
+                old = [Lanes.join([self.get(x, i, address) for i in parts]) for x in values]
+                for link, new in zip(values, whole.function(*old), strict=True):
+                    for i, part in zip(parts, new.split(), strict=True):
+                        self.put(link, i, part, address)
+
+        syntax.branch(any_negative(self.get(signs, 0, address)), change, lambda: None)
+        for link, item in zip(values, whole.items, strict=True):
+            self._held[item.number] = self._held.pop(link.number)
 
     def keep_only(self, numbers: Iterable[int]) -> None:
         for number in self._held.keys() - set(numbers):
@@ -221,16 +273,19 @@ def each_run(
 ) -> None:
     """Traces `work`, which gives its last link, for every run. `start` is the `slots`."""
     run, start = Later(int, [], 0, 1), variable(start)
-    legs, handover = _legs(_chain(work(run))), _Handover(lanes)
+    legs, handover = _legs(work(run)), _Handover(lanes)
     with inner_loop((runs + (_RUNS - 1)) // _RUNS) as group:
         first = group * _RUNS
         count = np.minimum(runs - first, _RUNS)
         for i, leg in enumerate(legs):
-            wanted = {need.number for rest in legs[i + 1 :] for link in rest for need in link.needs}
+            wanted = _wanted(itertools.chain(*legs[i + 1 :]))
             with inner_loop(count) as turn:
                 offset = syntax.cast((thread * _RUNS + turn).only, ti.i64)
                 place = variable(
                     operation("add", start, operation("mul", offset, _SLOTS * 4 * lanes))
                 )
-                _Turn(leg, handover, place, {run.number: first + turn}).trace(wanted)
+                if isinstance(leg[0], _Amendment):
+                    handover.amend(leg[0], place)
+                else:
+                    _Turn(leg, handover, place, {run.number: first + turn}).trace(wanted)
             handover.keep_only(wanted)

@@ -57,8 +57,7 @@ define void @multiply16(<16 x float>* %out, <16 x float>* %a, <16 x float>* %b) 
   ret void
 }
 
-; Estimates, which spare the divider: to 12 bits with AVX, and to 14 with AVX-512. AVX's inverse
-; is too rough for PQ, which takes its fourth power, and so has a name of its own.
+; Estimates, which spare the divider: to 12 bits with AVX, and to 14 with AVX-512.
 
 declare <8 x float> @llvm.x86.avx.rsqrt.ps.256(<8 x float>)
 
@@ -71,7 +70,7 @@ define void @inverse_root8(<8 x float>* %out, <8 x float>* %a) alwaysinline {
 
 declare <8 x float> @llvm.x86.avx.rcp.ps.256(<8 x float>)
 
-define void @coarse_inverse8(<8 x float>* %out, <8 x float>* %a) alwaysinline {
+define void @inverse8(<8 x float>* %out, <8 x float>* %a) alwaysinline {
   %x = load <8 x float>, <8 x float>* %a, align 4
   %z = call <8 x float> @llvm.x86.avx.rcp.ps.256(<8 x float> %x)
   store <8 x float> %z, <8 x float>* %out, align 4
@@ -93,6 +92,26 @@ define void @inverse16(<16 x float>* %out, <16 x float>* %a) alwaysinline {
   %x = load <16 x float>, <16 x float>* %a, align 4
   %z = call <16 x float> @llvm.x86.avx512.rcp14.ps.512(<16 x float> %x, <16 x float> undef, i16 -1)
   store <16 x float> %z, <16 x float>* %out, align 4
+  ret void
+}
+
+; A bit for each lane that is negative.
+
+define void @signs8(i32* %out, <8 x i32>* %a) alwaysinline {
+  %x = load <8 x i32>, <8 x i32>* %a, align 4
+  %negative = icmp slt <8 x i32> %x, zeroinitializer
+  %bits = bitcast <8 x i1> %negative to i8
+  %z = zext i8 %bits to i32
+  store i32 %z, i32* %out, align 4
+  ret void
+}
+
+define void @signs16(i32* %out, <16 x i32>* %a) alwaysinline {
+  %x = load <16 x i32>, <16 x i32>* %a, align 4
+  %negative = icmp slt <16 x i32> %x, zeroinitializer
+  %bits = bitcast <16 x i1> %negative to i16
+  %z = zext i16 %bits to i32
+  store i32 %z, i32* %out, align 4
   ret void
 }
 
