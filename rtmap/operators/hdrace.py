@@ -12,19 +12,21 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from ..pixels import ladder
 from ..pixels.finish import Pixel, Shade, table_on_host
 from ..pixels.maths import TINY, Colour, Values, largest, log2, mix, power
 from ..scene import Floats, Scene
 from . import filters, leap, spray_patterns
 from .base import NO_MAPS, PAPER_GAMMA, Operator, Plan, probes, shade_for
-from .level_table import Shape, ladder, look_up, pack, soften
+from .level_table import Shape, look_up, pack, soften
 from .parameters import SWITCH, Parameter, Settings, choice, whole
 
 Nodes = tuple[NDArray[np.int32], NDArray[np.int32]]
 
-_LADDER_STOPS = (-9.0, 11.0)
-"""Around the key, outside --paper."""
-_RUNGS = ladder(*_LADDER_STOPS)
+_SPRAYED_STOPS = (-7.0, 9.0)
+"""Around the key, outside --paper. The ladder reaches further."""
+_RUNG_STOPS = np.log2(ladder.LEVELS)
+_PAPER_RUNGS = 48
 _FILTER_RADIUS_PIXELS = 25
 _FILTER_WINDOW = 1 / 10
 """Of the shorter side, outside --paper, so that the look does not depend on the resolution."""
@@ -58,8 +60,8 @@ def _shade_full(pixel: Pixel, _: tuple[()]) -> Shade:
 
 def _shade_reduced(pixel: Pixel, shape: Shape) -> Shade:
     """The table holds the square root of L as light."""
-    grey = np.maximum(_grey(pixel.rgb), TINY)
-    root = look_up(pixel.table, shape, pixel.down, pixel.across, np.log2(grey))
+    grey = _grey(pixel.rgb)
+    root = look_up(pixel.table, shape, pixel.down, pixel.across, ladder.place_of(grey))
     return shade_for(root * root, grey, pixel.value)
 
 
@@ -127,26 +129,26 @@ def _reach(scene: Scene, image: Floats) -> tuple[int, int]:
     return spray_patterns.reach(scene, min(scene.height, scene.width), image)
 
 
-def _terms(scene: Scene, image: Floats, settings: Settings, ladder: Floats | None) -> Floats:
+def _terms(scene: Scene, image: Floats, settings: Settings, rungs: Floats | None) -> Floats:
     """The three terms: at the nodes for a ladder of log2 values, or at every pixel for its own."""
     from ..kernels.sprays import race_terms
 
     sprays = settings["sprays"] or 15
     pool = spray_patterns.dealt(sprays, settings["points"], _reach(scene, image))
-    if ladder is None:
+    if rungs is None:
         rows, columns = (np.arange(size, dtype=np.int32) for size in image.shape)
         return np.moveaxis(race_terms(image, rows, columns, pool, sprays, None)[..., 0], -1, 0)
     nodes = _nodes(image.shape, settings["grid"])
-    return np.moveaxis(race_terms(image, *nodes, pool, sprays, np.exp2(ladder)), 2, 0)
+    return np.moveaxis(race_terms(image, *nodes, pool, sprays, np.exp2(rungs)), 2, 0)
 
 
-def _ladder_terms(scene: Scene, levels: Floats, settings: Settings, nodes: Nodes) -> Floats:
+def _ladder_terms(scene: Scene, image: Floats, settings: Settings, nodes: Nodes) -> Floats:
     """Outside --paper, the three terms at the nodes for every rung."""
     from ..kernels.binned_sprays import race_terms
 
     # With the same sprays at every node, their error moves with the picture in a pan.
-    pool = spray_patterns.even(settings["sprays"] or 4, settings["points"], _reach(scene, levels))
-    return np.moveaxis(race_terms(levels, *nodes, pool, _RUNGS), 2, 0)
+    pool = spray_patterns.even(settings["sprays"] or 4, settings["points"], _reach(scene, image))
+    return np.moveaxis(race_terms(image, *nodes, pool), 2, 0)
 
 
 def _least(image: Floats) -> float:
@@ -163,12 +165,11 @@ def _plan_published(scene: Scene, settings: Settings) -> Plan:
         start = max(math.log2(_least(image)), float(np.median(levels)) - 16) - 1
         stop = max(math.log2(image.max() + TINY), start + 1)
         pixel, own = probes(scene, NO_MAPS), np.log2(np.maximum(image, TINY))
-        tables = [
-            pack(soften(term), start, stop)
-            for term in _terms(scene, image, settings, ladder(start, stop))
-        ]
+        rungs = np.linspace(start, stop, _PAPER_RUNGS, dtype=np.float32)
+        place = np.clip((own - start) / (stop - start), 0, 1) * ((_PAPER_RUNGS - 1) * ladder.RUNG)
+        tables = [pack(soften(term)) for term in _terms(scene, image, settings, rungs)]
         terms = [
-            look_up(table_on_host(table), shape, pixel.down, pixel.across, own)
+            look_up(table_on_host(table), shape, pixel.down, pixel.across, place.astype(np.int32))
             for table, shape in tables
         ]
     lightness = _Weights(scene, levels, settings).blend(terms, levels)
@@ -178,19 +179,18 @@ def _plan_published(scene: Scene, settings: Settings) -> Plan:
 def _plan(scene: Scene, settings: Settings) -> Plan:
     if scene.paper:
         return _plan_published(scene, settings)
-    start, stop = _LADDER_STOPS
     levels = scene.shrink(scene.robust(log2(np.maximum(_grey(list(scene.rgb)), TINY))))
-    inside = np.clip(levels, start + 2, stop - 2)
+    inside = np.exp(np.clip(levels, *_SPRAYED_STOPS) * np.float32(math.log(2)))
     weights = _Weights(scene, levels, settings)
     if _is_full(settings):
-        lightness = weights.blend(list(_terms(scene, np.exp2(inside), settings, None)), levels)
+        lightness = weights.blend(list(_terms(scene, inside, settings, None)), levels)
         lightness = scene.history.follow_map("light", lightness[None], 0.01)
         return Plan(_shade_full, (), lightness**PAPER_GAMMA)
     nodes = _nodes(levels.shape, settings["grid"])
     terms = _ladder_terms(scene, inside, settings, nodes)
-    lightness = soften(weights.blend(list(terms), _RUNGS, nodes))
+    lightness = soften(weights.blend(list(terms), _RUNG_STOPS, nodes))
     lightness = scene.history.follow_map("light", lightness, 0.03)
-    table, shape = pack(power(lightness, PAPER_GAMMA / 2), start, stop)
+    table, shape = pack(power(lightness, PAPER_GAMMA / 2))
     return Plan(_shade_reduced, shape, table=table)
 
 

@@ -81,11 +81,8 @@ class Finish(NamedTuple):
     """The most that a pixel may be multiplied by, which keeps noise in the dark."""
 
 
-def expose(
-    tone: Values, factor: Values, divisor: Values = 1, arithmetic: Arithmetic = EXACT
-) -> Values:
-    """Of the tone over the divisor."""
-    return arithmetic.divide(tone * factor, tone * (factor - 1) + divisor)
+def expose(tone: Values, factor: Values) -> Values:
+    return tone * factor / (tone * (factor - 1) + 1)
 
 
 def _shoulder(light: Values, gain: Values, knee: Values) -> tuple[Values, Values]:
@@ -107,9 +104,10 @@ def _anchored(shade: Shade, pixel: Pixel, look: Finish) -> Shade:
     over, under = shade.ratio or (shade.tone, pixel.value)
     fixed = pixel.value + look.anchor
     divide, raised = pixel.arithmetic
-    blended = raised(divide(over * fixed, under), look.adaptation) * pixel.value
-    tone = expose(np.minimum(blended, fixed), look.exposure, fixed, pixel.arithmetic)
-    return Shade(tone, shade.colour)
+    share = raised(divide(over * fixed, under), look.adaptation)
+    over = share * look.exposure
+    under = np.minimum(share * pixel.value, fixed) * (look.exposure - 1) + fixed
+    return Shade(divide(over * pixel.value, under), shade.colour, (over, under))
 
 
 def _whitened(look: Finish, black: Values, *light: Values) -> Colour:

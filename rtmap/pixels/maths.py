@@ -6,6 +6,7 @@ from operator import truediv
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import NDArray
 
 Values: TypeAlias = Any
@@ -60,9 +61,51 @@ def power(x: Values, exponent: Values) -> Values:
     return np.exp2(np.log2(x) * exponent)
 
 
+class Step:
+    """A function that a kernel may work out in a way of its own. It is handed over as a ufunc is."""
+
+    def __init__(self, plain: Callable[..., Values]) -> None:
+        self.plain, self.__name__ = plain, plain.__name__
+
+    def __call__(self, *inputs: Values) -> Values:
+        for x in inputs:
+            traced = isinstance(x, NDArrayOperatorsMixin)
+            if traced and (y := x.__array_ufunc__(self, "__call__", *inputs)) is not NotImplemented:
+                return y
+        return self.plain(*inputs)
+
+
+@Step
 def share_power(x: Values, share: Values) -> Values:
     """As `power`, for one exponent. In a kernel, a half and a whole take far less time."""
-    return np.float_power(np.maximum(x, TINY), share)
+    return power(x, share)
+
+
+@Step
+def rough_share_power(x: Values, share: Values) -> Values:
+    return power(x, share)
+
+
+@Step
+def rough_inverse(x: Values) -> Values:
+    return 1 / x
+
+
+@Step
+def rough_inverse_root(x: Values) -> Values:
+    return 1 / np.sqrt(x)
+
+
+@Step
+def rough_fourth_root(x: Values) -> Values:
+    """In a kernel, only to 6e-4 of it, but sooner."""
+    return np.sqrt(np.sqrt(x))
+
+
+@Step
+def pair_dot(a: Values, b: Values) -> Values:
+    """Each word is a pair of signed 16-bit integers."""
+    return (a << 16 >> 16) * (b << 16 >> 16) + (a >> 16) * (b >> 16)
 
 
 class Arithmetic(NamedTuple):
@@ -71,9 +114,7 @@ class Arithmetic(NamedTuple):
 
 
 EXACT = Arithmetic(truediv, share_power)
-COARSE = Arithmetic(
-    lambda a, b: a * np.power(b, -1.0), lambda x, share: np.power(np.maximum(x, TINY), share)
-)
+COARSE = Arithmetic(lambda a, b: a * rough_inverse(b), rough_share_power)
 """In a kernel, only to 4e-4 of the result, which is a twentieth of an 8-bit code; but sooner."""
 
 
@@ -87,16 +128,11 @@ def seldom(margin: Values, change: Callable[..., Colour], *values: Values) -> Co
     return changed
 
 
-def rough_fourth_root(x: Values) -> Values:
-    """In a kernel, only to 6e-4 of it, but sooner."""
-    return np.power(x, 0.25)
-
-
 def mild_power(x: Values, exponent: Values) -> Values:
     """Close to `power` for exponents from MILD to 1: within 4.5% for x over 0.01, and sooner."""
     x = np.maximum(x, TINY)
     share = (1 - exponent) * 8
-    return x * (np.power(x, -0.125) * share + (1 - share))
+    return x * (rough_inverse_root(rough_fourth_root(x)) * share + (1 - share))
 
 
 def scatter(x: Values, y: Values) -> Values:

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from ...colour import fits
+from ...pixels import maths
 from ...pixels.maths import clamp, polynomial
 from . import syntax, x86
 from .runtime import ti
@@ -86,9 +87,11 @@ class Lanes(NDArrayOperatorsMixin):
 
         return _emit(select, self, limit, within, otherwise)
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **_: Any) -> Any:
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **_: Any) -> Any:
         if any(isinstance(x, NDArrayOperatorsMixin) and type(x) is not Lanes for x in inputs):
             return NotImplemented
+        if isinstance(ufunc, maths.Step):
+            return _own_way(ufunc, *inputs)
         if ufunc in _COMPOSED:
             return _COMPOSED[ufunc](*inputs)
         width = max(value.width for value in inputs if isinstance(value, Lanes))
@@ -181,7 +184,8 @@ def _exp2(x: Lanes) -> Lanes:
     return result
 
 
-def _share_power(x: Lanes, share: Lanes, root: Callable[[Lanes], Any] = np.sqrt) -> Lanes:
+def _share_power(x: Lanes, share: Lanes, root: Callable[[Lanes], Any]) -> Lanes:
+    x = np.maximum(x, maths.TINY)
     result = Lanes([variable(part) for part in x.parts], x.width, True)
 
     def keep(value: Lanes) -> None:
@@ -196,21 +200,18 @@ def _share_power(x: Lanes, share: Lanes, root: Callable[[Lanes], Any] = np.sqrt)
     return result
 
 
-def _rough_power(x: Lanes, exponent: float | Lanes) -> Lanes:
-    estimate = x86.procedure("inverse_root", x.width)
-    if isinstance(exponent, Lanes):
-        return _share_power(
-            x, exponent, (lambda x: x * _call(estimate, x)) if estimate else np.sqrt
-        )
-    if exponent == -1:
-        inverse = x86.procedure("inverse", x.width)
-        return _call(inverse, x) if inverse else 1 / x
-    if exponent not in (0.25, -0.125):
-        raise TypeError("lanes have no general power: use maths.power")
-    root = _call(estimate, _call(estimate, x)) if estimate else np.sqrt(np.sqrt(x))
-    if exponent == 0.25:
-        return root
-    return _call(estimate, root) if estimate else 1 / np.sqrt(root)
+def _own_way(step: maths.Step, *inputs: Any) -> Any:
+    """By the processor's estimates and paired integers, if it has them."""
+    x, width = inputs[0], max(getattr(value, "width", 0) for value in inputs)
+    estimate = x86.procedure("inverse_root", width)
+    if step is maths.rough_share_power and estimate:
+        return _share_power(x, inputs[1], lambda x: x * _call(estimate, x))
+    if step in (maths.share_power, maths.rough_share_power):
+        return _share_power(x, inputs[1], np.sqrt)
+    if step is maths.rough_fourth_root and estimate:
+        return _call(estimate, _call(estimate, x))
+    procedure = x86.procedure(step.__name__.removeprefix("rough_"), width)
+    return _call(procedure, *inputs) if procedure else step.plain(*inputs)
 
 
 def _chosen(comparison: str, a: Expression, b: Expression) -> Expression:
@@ -233,9 +234,4 @@ _NATIVE: dict[np.ufunc, Callable[..., Expression]] = {
     np.maximum: partial(_chosen, "cmp_gt"),
     np.minimum: partial(_chosen, "cmp_lt"),
 }
-_COMPOSED: dict[np.ufunc, Callable[..., Lanes]] = {
-    np.log2: _log2,
-    np.exp2: _exp2,
-    np.float_power: _share_power,
-    np.power: _rough_power,
-}
+_COMPOSED: dict[np.ufunc, Callable[..., Lanes]] = {np.log2: _log2, np.exp2: _exp2}

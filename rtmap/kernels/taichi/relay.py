@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
+from ...pixels.maths import Step
 from ...pixels.picture import Bytes
 from . import memory, syntax, x86
 from .lanes import Lanes, any_negative
@@ -32,8 +33,9 @@ _MOST_HANDED = 64
 _SLOTS = 2 * _MOST_HANDED + 2
 """A leg's inputs and results. The two spare ones spread the runs over the cache's sets."""
 
-_CYCLES = {"maximum": 1, "minimum": 1, "bitwise_and": 1, "right_shift": 1, "power": 7}
-_CYCLES |= {"divide": 12, "sqrt": 15, "float_power": 45, "log2": 28, "exp2": 30}
+_CYCLES = {"maximum": 1, "minimum": 1, "bitwise_and": 1, "right_shift": 1, "divide": 12, "sqrt": 15}
+_CYCLES |= {"rough_inverse": 7, "rough_inverse_root": 7, "rough_fourth_root": 7}
+_CYCLES |= {"share_power": 45, "rough_share_power": 45, "log2": 28, "exp2": 30}
 _USUAL_CYCLES = 3
 _NEVER = 1 << 30
 
@@ -51,15 +53,13 @@ class Later(NDArrayOperatorsMixin):
         parts = [len(x.parts) for x in inputs if isinstance(x, Lanes)]
         self.vectors: int = vectors or max([x.vectors for x in self.needs] + parts)
         self.number = next(_numbers)
-        self.by_part = isinstance(function, np.ufunc | methodcaller)
+        self.by_part = isinstance(function, np.ufunc | Step | methodcaller)
         """Whether each part of it depends on that part of its inputs alone."""
         self.items: list[Later] = []
         """If it gives several values. They are taken apart in its own leg."""
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **_: Any) -> "Later":
-        by_share = ufunc is np.power and isinstance(inputs[1], Lanes)
-        name = "float_power" if by_share else ufunc.__name__
-        return Later(ufunc, inputs, _CYCLES.get(name, _USUAL_CYCLES))
+        return Later(ufunc, inputs, _CYCLES.get(ufunc.__name__, _USUAL_CYCLES))
 
     def astype(self, dtype: type) -> "Later":
         return Later(methodcaller("astype", dtype), [self], _USUAL_CYCLES)
