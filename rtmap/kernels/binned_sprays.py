@@ -53,7 +53,7 @@ def _binned(  # type: ignore[no-untyped-def]
         own = impl.call_internal("linear_thread_idx") * _SPARE_WORDS
         level = ti.Vector(_LEVEL_LIST)
         # The sums stay in memory: LLVM takes a vector variable apart at each turn of a loop.
-        rsr, nr_rsr, nr_ace = node * 3, node * 3 + 1, node * 3 + 2
+        rsr, nr_rsr, nr_ace = node, node + centres.shape[0], node + 2 * centres.shape[0]
         terms[rsr], terms[nr_rsr], terms[nr_ace] = level * 0.0, level * 0.0, level * 0.0 + 0.5
         for spray in range(count):
             least, most = _WIDTH * ladder.RUNG, 0
@@ -111,7 +111,7 @@ def race_terms(image: Floats, rows: Integers, columns: Integers, pool: Integers)
     device = runtime.current()
     if not device.on_host:
         return sprays.race_terms(image, rows, columns, pool, len(pool), ladder.LEVELS)
-    places = np.clip(ladder.place_of(image) + _HALF, 0, (_WIDTH - 1) * ladder.RUNG - 1)
+    places = ladder.place_of(image.clip(*ladder.LEVELS[[0, -2]])) + _HALF
     down, across = (int(np.abs(pool[..., axis]).max()) for axis in (0, 1))
     places = places.take(_mirrored(image.shape[1], across), 1)
     places, stride = places.take(_mirrored(image.shape[0], down), 0), places.shape[1]
@@ -128,4 +128,4 @@ def race_terms(image: Floats, rows: Integers, columns: Integers, pool: Integers)
         terms.reshape(-1, _WIDTH),
         *pool.shape[:2],
     )
-    return terms.reshape(rows.size, columns.size, 3, -1)
+    return np.moveaxis(terms.reshape(3, rows.size, columns.size, -1), 0, 2)

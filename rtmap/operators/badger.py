@@ -6,7 +6,7 @@ import numpy as np
 
 from ..colour.matrices import LUMA_WEIGHTS
 from ..pixels.finish import Pixel, Shade
-from ..pixels.maths import TINY, Colour, Values, dot, largest, log2
+from ..pixels.maths import TINY, Colour, Values, at_least, dot, largest, log2
 from ..scene import Floats, Scene
 from . import filters, leap, spray_patterns
 from .base import Operator, Plan
@@ -25,7 +25,7 @@ def _channels(rgb: Colour, balance: bool) -> Colour:
 
 
 def _inputs(pixel: Pixel) -> Colour:
-    return [np.maximum(x, TINY) for x in _channels(pixel.rgb, len(pixel.maps) == 3)]
+    return [at_least(x, TINY) for x in _channels(pixel.rgb, len(pixel.maps) == 3)]
 
 
 def _shade_published(pixel: Pixel, numbers: tuple[Values]) -> Shade:
@@ -52,10 +52,10 @@ def _shade(pixel: Pixel, numbers: tuple[Values, Values]) -> Shade:
 def _white(scene: Scene, channel: Floats, settings: Settings) -> Floats:
     from ..kernels.sprays import spray_maxima
 
-    lit, p1 = np.maximum(channel, TINY), settings["p1"]
+    lit, p1 = at_least(channel, TINY), settings["p1"]
     levels = np.log2(lit) if scene.paper else scene.shrink(scene.robust(log2(lit)))
     if scene.spread:  # Or every spray that meets a subtitle would take it for white.
-        levels = np.minimum(levels, np.float32(scene.percentile(90) + _WHITE_OVER_BRIGHT_STOPS))
+        levels = levels.clip(-math.inf, scene.percentile(90) + _WHITE_OVER_BRIGHT_STOPS)
     top = levels.max()
     image = np.exp2((levels - top) / np.float32(p1))
     if scene.paper:
@@ -63,19 +63,19 @@ def _white(scene: Scene, channel: Floats, settings: Settings) -> Floats:
     reach = spray_patterns.reach(scene, math.hypot(scene.height, scene.width), image)
     maxima = spray_maxima(image, spray_patterns.random(_POOL, settings["n"], reach), scene.coarse)
     scale = 1 if scene.paper else min(scene.height, scene.width) / _NOMINAL_SIDE_PIXELS
-    both = np.stack([image, image / np.maximum(maxima, TINY)])
+    both = np.array([image, image / at_least(maxima, TINY)])
     for _ in range(settings["r1"]):
         both = filters.box(both, scene.window(settings["k1"] * scale, both))
     # Where all is black, any white will do; the picture's own disturbs its neighbours least.
-    white = np.where(both[1] > 1e-6, both[0] / np.maximum(both[1], 1e-6), np.float32(1))
+    white = np.where(both[1] > 1e-6, both[0] / at_least(both[1], 1e-6), np.float32(1))
     for _ in range(settings["r2"]):
         white = filters.box(white, scene.window(settings["k2"] * scale, white))
-    return np.log2(np.maximum(white, TINY)) * np.float32(p1) + top
+    return np.log2(at_least(white, TINY)) * np.float32(p1) + top
 
 
 def _plan(scene: Scene, settings: Settings) -> Plan:
     channels = _channels(list(scene.rgb), settings["balance"])
-    whites = np.stack([_white(scene, channel, settings) for channel in channels])
+    whites = np.array([_white(scene, channel, settings) for channel in channels])
     maps = scene.history.follow_map("white", whites, 0.2)
     exponent = settings["p2"] / settings["p1"]
     if scene.paper:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..pixels.finish import Pixel, Shade, Shader, table_on_host
-from ..pixels.maths import TINY, Values
+from ..pixels.maths import TINY, Values, at_least
 from ..scene import Floats, Scene
 from .parameters import Parameter, Settings
 
@@ -66,7 +66,7 @@ def probes(scene: Scene, maps: Floats, table: NDArray[np.int32] = NO_TABLE) -> P
     rgb = scene.thumbnail[:3, ::step, ::step] * np.float32(2**-scene.log_key)
     maps = maps.take((down * maps.shape[1]).astype(int), 1)
     maps = maps.take((across * maps.shape[2]).astype(int), 2)
-    value = np.maximum(rgb.max(axis=0), TINY)
+    value = at_least(rgb.max(axis=0), TINY)
     return Pixel(list(rgb), value, list(maps), across, down[:, None], table_on_host(table))
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..scene import Scene
-from . import leap, naka_rushton
+from . import filters, leap, naka_rushton
 from .base import Operator, Plan
 from .parameters import Kind, Parameter, Settings, choice, number
 
@@ -22,9 +22,10 @@ def _moments(scene: Scene) -> tuple[float, float]:
     """Mean and variance over all R, G and B samples."""
     if scene.paper:
         return float(scene.rgb.mean(dtype=np.float64)), float(scene.rgb.var(dtype=np.float64))
-    samples = np.minimum(scene.rgb[:, ::2, ::2], np.float32(2 ** scene.percentile(95)))
-    mean = scene.history.follow("mean", math.log1p(samples.mean()))
-    variance = scene.history.follow("variance", math.log1p(samples.var()))
+    samples = scene.thumbnail[:3, ::2, ::2] * np.float32(2**-scene.log_key)
+    mean, variance = filters.mean_and_variance(samples.clip(0, 2 ** scene.percentile(95)))
+    mean = scene.history.follow("mean", math.log1p(mean))
+    variance = scene.history.follow("variance", math.log1p(variance))
     return math.expm1(mean), math.expm1(variance)
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..pixels.maths import at_least
 from ..scene import Floats, Window
 
 _LONGEST_MATRIX = 160
@@ -108,17 +109,25 @@ def gaussians(image: Floats, sigmas: Sequence[tuple[float, float]], coarse: bool
     return np.array(blurs, np.float32)
 
 
-def guided(moments: Floats, window: Window, epsilon: float) -> Floats:
+def guided(moments: Floats, window: Window, epsilon: float, step: int = 1) -> Floats:
     """Slope and intercept of He, Sun and Tang's guided filter: filtered = slope·guide + intercept.
 
-    The `moments` may have been shrunk.
+    The `moments` may have been shrunk. The result is at every so many of their rows and columns.
     """
-    means = box(moments, window)
+    means = box(moments, window, step)
     guide, squares, image, products = (*means, *means)[:4]
-    slope = (products - guide * image) / (np.maximum(squares - guide * guide, 0) + epsilon)
-    return box(np.stack([slope, image - slope * guide]), window)
+    slope = (products - guide * image) / (at_least(squares - guide * guide, 0) + epsilon)
+    if step > 1:
+        window = Window(window.rows // step | 1, window.columns // step | 1)
+    return box(np.array([slope, image - slope * guide]), window)
+
+
+def mean_and_variance(image: Floats) -> tuple[float, float]:
+    """In a third of the time that NumPy's own take."""
+    mean = float(image.sum()) / image.size
+    return mean, float(np.square(image - mean).sum()) / image.size
 
 
 def moments(guide: Floats, image: Floats | None = None) -> Floats:
     """Without an image, the guide filters itself."""
-    return np.stack([guide, guide * guide, *(() if image is None else (image, guide * image))])
+    return np.array([guide, guide * guide, *(() if image is None else (image, guide * image))])

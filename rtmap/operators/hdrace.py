@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ..pixels import ladder
 from ..pixels.finish import Pixel, Shade, table_on_host
-from ..pixels.maths import TINY, Colour, Values, largest, log2, mix, power
+from ..pixels.maths import TINY, Colour, Values, clamp, largest, mix
 from ..scene import Floats, Scene
 from . import filters, leap, spray_patterns
 from .base import NO_MAPS, PAPER_GAMMA, Operator, Plan, probes, shade_for
@@ -77,7 +77,7 @@ class _Weights:
             found = ranked[(np.array([0.005, 0.25, 0.75, 0.995]) * ranked.size).astype(int)]
             darkest, low, high, brightest, spread = (
                 scene.history.follow(f"weights {i}", float(x))
-                for i, x in enumerate([*found, ranked.std()])
+                for i, x in enumerate([*found, math.sqrt(filters.mean_and_variance(ranked)[1])])
             )
             least = 1.0  # Narrower bells would turn a flat picture's noise into blotches.
         self._centres = brightest, darkest
@@ -87,31 +87,37 @@ class _Weights:
             if scene.paper
             else min(scene.height, scene.width) * _FILTER_WINDOW
         )
-        lines = []
+        self._step = step = 1 if scene.paper or _is_full(settings) else 2
+        lines, window = [], scene.window(side, levels)
         for bell, fixed in zip(self._bells(levels), _FIXED_WEIGHTS[settings["part"]], strict=True):
             if fixed is None and settings["filter"]:
-                epsilon = max(float(bell.var(dtype=np.float64)), 1e-6 if scene.paper else 0.01)
-                lines.append(
-                    filters.guided(filters.moments(bell), scene.window(side, bell), epsilon)
-                )
+                epsilon = max(filters.mean_and_variance(bell)[1], 1e-6 if scene.paper else 0.01)
+                lines.append(filters.guided(filters.moments(bell), window, epsilon, step))
             else:
                 line = np.array([1, 0] if fixed is None else [0, fixed], np.float32)
-                lines.append(np.broadcast_to(line[:, None, None], (2, *bell.shape)))
+                lines.append(line[:, None, None] + np.zeros_like(bell[::step, ::step]))
         self._lines = np.array(lines)
         """β and γ × slope and intercept × rows × columns."""
 
     def _bells(self, levels: Floats) -> list[Floats]:
-        levels = np.clip(levels, self._centres[1], self._centres[0])
+        levels = levels.clip(self._centres[1], self._centres[0])
         pairs = zip(self._centres, self._sigmas, strict=True)
         return [np.exp(((levels - centre) / sigma) ** 2 * -0.5) for centre, sigma in pairs]
 
     def blend(self, terms: Sequence[Floats], levels: Floats, nodes: Nodes | None = None) -> Floats:
         """L, from RSR, NR-RSR and NR-ACE: at every pixel, or at nodes for a ladder of levels."""
-        lines = self._lines if nodes is None else self._lines[:, :, nodes[0]][..., nodes[1], None]
-        pairs = zip(lines, self._bells(levels), strict=True)
-        beta, gamma = (slope * bell + intercept for (slope, intercept), bell in pairs)
+        bells = self._bells(levels)
+        if nodes is None:
+            pairs = zip(self._lines, bells, strict=True)
+            beta, gamma = (slope * bell + intercept for (slope, intercept), bell in pairs)
+        else:  # The same, as a product of matrices.
+            lines = self._lines.take(nodes[0] // self._step, 2).take(nodes[1] // self._step, 3)
+            beta, gamma = (
+                (line.reshape(2, -1).T @ np.array([bell, bell**0])).reshape(terms[0].shape)
+                for line, bell in zip(lines, bells, strict=True)
+            )
         rsr, nr_rsr, nr_ace = terms
-        return np.clip(mix(mix(nr_rsr, rsr, beta), nr_ace, gamma), 0, 1)
+        return clamp(mix(mix(nr_rsr, rsr, beta), nr_ace, gamma), 0, 1)
 
 
 @lru_cache(maxsize=4)
@@ -176,11 +182,16 @@ def _plan_published(scene: Scene, settings: Settings) -> Plan:
     return Plan(_shade_published, (), lightness[None].astype(np.float32), display_coded=True)
 
 
+def _root_of_light(lightness: Values) -> Values:
+    """L^1.1 within 0.0004, by roots, which are far quicker than a power."""
+    return lightness * (np.sqrt(np.sqrt(np.sqrt(lightness))) * 0.81 + 0.19)
+
+
 def _plan(scene: Scene, settings: Settings) -> Plan:
     if scene.paper:
         return _plan_published(scene, settings)
-    levels = scene.shrink(scene.robust(log2(np.maximum(_grey(list(scene.rgb)), TINY))))
-    inside = np.exp(np.clip(levels, *_SPRAYED_STOPS) * np.float32(math.log(2)))
+    levels = scene.shrink(scene.robust(scene.levels_of((1 / 3,) * 3)))
+    inside = np.exp(levels.clip(*_SPRAYED_STOPS) * np.float32(math.log(2)))
     weights = _Weights(scene, levels, settings)
     if _is_full(settings):
         lightness = weights.blend(list(_terms(scene, inside, settings, None)), levels)
@@ -190,7 +201,7 @@ def _plan(scene: Scene, settings: Settings) -> Plan:
     terms = _ladder_terms(scene, inside, settings, nodes)
     lightness = soften(weights.blend(list(terms), _RUNG_STOPS, nodes))
     lightness = scene.history.follow_map("light", lightness, 0.03)
-    table, shape = pack(power(lightness, PAPER_GAMMA / 2))
+    table, shape = pack(_root_of_light(lightness))
     return Plan(_shade_reduced, shape, table=table)
 
 

@@ -44,7 +44,7 @@ def published_gain(scene: Scene, plan: Plan, level: float, gamma: float) -> floa
 
 def _pooled(grey: Floats, tone: Floats) -> tuple[Values, Values]:
     """Samples of nearly one tone as one: their share of the mean grey, and their mean tone."""
-    pools = (np.sqrt(np.sqrt(np.clip(tone, 0, 1))) * _POOLS).astype(np.intp)
+    pools = (np.sqrt(np.sqrt(tone.clip(0, 1))) * _POOLS).astype(np.intp)
     weights = np.bincount(pools, grey)
     return weights / grey.size, np.bincount(pools, grey * tone) / (weights + TINY)
 

@@ -94,7 +94,7 @@ def _mean_power(slopes: Floats, intercepts: Floats, level: Floats) -> Floats:
     parts = np.exp((slopes * level + intercepts) * np.float32(math.log(2)))
     total = parts.sum(axis=0)
     slope = (parts * slopes).sum(axis=0) / total
-    return np.stack([slope, log2(total / len(parts)) - slope * level])
+    return np.array([slope, log2(total / len(parts)) - slope * level])
 
 
 def _plan(scene: Scene, settings: Settings) -> Plan:

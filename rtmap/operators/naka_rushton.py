@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..pixels.finish import Pixel, Shade
-from ..pixels.maths import TINY, Values, largest, mix
+from ..pixels.maths import TINY, Values, at_least, largest, mix
 from ..scene import Scene, Window
 from . import filters
 from .base import Fold, Plan
@@ -60,20 +60,20 @@ def _textured_plan(scene: Scene, midpoint: float, strength: float) -> Plan:
     With k = 1, the curve acts on m, and the texture around it keeps its contrast. Where V is far
     under s the curve is straight anyway, and near an edge k falls to 0, so there is no halo.
     """
-    levels = np.maximum(scene.thumbnail[3], np.float32(_TEXTURE_DARK))
+    levels = at_least(scene.thumbnail[3], _TEXTURE_DARK)
     value, mean_level = largest(list(scene.thumbnail[:3])), scene.shrink(levels)
     rough = np.sqrt(abs(levels[0::2, 0::2] - levels[1::2, 1::2]))
-    cells = np.stack([scene.shrink(value), mean_level, scene.shrink(levels * levels), rough])
+    cells = np.array([scene.shrink(value), mean_level, scene.shrink(levels * levels), rough])
     side = min(scene.height, scene.width)
     mean = filters.box(cells[0], scene.window(side * _TEXTURE_WINDOW, cells), 2)
     level, square, rough = filters.box(cells[1:], scene.window(side * _EDGE_WINDOW, cells), 2)
     steps = mix(*_TEXTURE_ROUGH, scene.spread.bright if scene.spread else 0)
-    limit = np.minimum(rough * rough * steps + _TEXTURE_LEAST, _TEXTURE_STOPS)
+    limit = (rough * rough * steps + _TEXTURE_LEAST).clip(0, _TEXTURE_STOPS)
     k = strength / (1 + np.square(np.square((square - level * level) / (limit * limit))))
-    logs = np.log2(np.maximum([mean, k], TINY))
+    logs = np.log2(at_least(np.array([mean, k]), TINY))
     mean, k = np.exp2(scene.history.follow_map("texture", logs, _TEXTURE_SLACK_STOPS))
     mean *= np.float32(2**-scene.smoothed_log_key)
-    maps = filters.box(np.stack([k * mean, -k]), Window(3, 3))
+    maps = filters.box(np.array([k * mean, -k]), Window(3, 3))
     maps[0] += midpoint
     return Plan(_shade_textured, (midpoint * _TEXTURE_FLOOR,), maps)
 
@@ -117,7 +117,7 @@ def local_plan(
 ) -> Plan:
     """The mean gain over several local keys, after optional gains on detail and on contrast."""
     logs, side = scene.shrink(scene.log_value), min(scene.height, scene.width)
-    keys = np.stack([filters.box(logs, scene.window(side // d, logs)) for d in divisors])
+    keys = np.array([filters.box(logs, scene.window(side // d, logs)) for d in divisors])
     keys = scene.history.follow_map("keys", keys, _SLACK_STOPS)
     spare, bases, steepness = max(_WINDOWS - len(divisors), 0), [], 1.0
     if raised := contrast > 1 and not scene.paper:

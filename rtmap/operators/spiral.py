@@ -9,7 +9,7 @@ import numpy as np
 
 from ..colour.matrices import LUMA_WEIGHTS
 from ..pixels.finish import Pixel, Shade
-from ..pixels.maths import MILD, TINY, Colour, Values, dot, largest, log2, mild_power, power
+from ..pixels.maths import MILD, TINY, Colour, Values, at_least, dot, largest, mild_power, power
 from ..scene import Floats, Scene, Window
 from . import filters, leap
 from .base import Operator, Plan
@@ -49,7 +49,7 @@ def _shade_published(pixel: Pixel, numbers: _Numbers) -> Shade:
 
 
 def _shade(pixel: Pixel, numbers: _Numbers, raised: _Power = power) -> Shade:
-    grey = np.maximum(_luminance(pixel.rgb), TINY)
+    grey = at_least(_luminance(pixel.rgb), TINY)
     light = pixel.maps[0] * np.log2(grey) + pixel.maps[1]
     midpoint = np.exp2(light * numbers.compression + numbers.log_white)
     colour = _colour(pixel, grey, numbers, raised)
@@ -72,14 +72,14 @@ def illumination(levels: Floats, settings: Settings, small: bool) -> Floats:
 
 
 def _plan(scene: Scene, settings: Settings) -> Plan:
-    grey, compression = _luminance(list(scene.rgb)), 1 - 1 / settings["gamma"]
+    compression = 1 - 1 / settings["gamma"]
     if scene.paper:
-        levels = np.log2(np.maximum(grey, _PAPER_FLOOR))
+        levels = np.log2(np.maximum(_luminance(list(scene.rgb)), _PAPER_FLOOR))
         light = illumination(levels, settings, small=False)
         white = float(np.percentile(np.exp2(levels - light * compression), 99.5))
         numbers = _Numbers(compression, settings["saturation"], math.log2(white))
         return Plan(_shade_published, numbers, light[None])
-    levels = scene.shrink(scene.robust(log2(np.maximum(grey, TINY))))
+    levels = scene.shrink(scene.robust(scene.levels_of(LUMA_WEIGHTS["bt709"])))
     moments = filters.moments(levels, illumination(levels, settings, small=True))
     rows, columns, _ = scene.window(min(scene.height, scene.width) * _WINDOW, moments)
     window = Window(max(rows, 3), max(columns, 3))

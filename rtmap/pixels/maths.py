@@ -28,7 +28,14 @@ def polynomial(x: Values, coefficients: Sequence[Values]) -> Values:
     return result
 
 
+def at_least(x: Values, low: float) -> Values:
+    """Of floats. NumPy's `maximum` has no vector code for an array and a number, but `clip` has."""
+    return x.clip(low, math.inf) if isinstance(x, np.ndarray) else np.maximum(x, low)
+
+
 def clamp(x: Values, low: Values, high: Values) -> Values:
+    if isinstance(x, np.ndarray):  # As in `at_least`.
+        return x.clip(low, high)
     return np.minimum(np.maximum(x, low), high)
 
 
@@ -55,14 +62,14 @@ def log2(x: NDArray[np.float32]) -> NDArray[np.float32]:
 
 def power(x: Values, exponent: Values) -> Values:
     """x to a power, with x raised to TINY first."""
-    x = np.maximum(x, TINY)
+    x = at_least(x, TINY)
     if isinstance(x, np.ndarray):  # As in `log2`.
         return np.exp(np.log(x) * exponent)
     return np.exp2(np.log2(x) * exponent)
 
 
 class Step:
-    """A function that a kernel may work out in a way of its own. It is handed over as a ufunc is."""
+    """A function that a kernel may work out in a way of its own. It is passed on like a ufunc."""
 
     def __init__(self, plain: Callable[..., Values]) -> None:
         self.plain, self.__name__ = plain, plain.__name__
@@ -130,7 +137,7 @@ def seldom(margin: Values, change: Callable[..., Colour], *values: Values) -> Co
 
 def mild_power(x: Values, exponent: Values) -> Values:
     """Close to `power` for exponents from MILD to 1: within 4.5% for x over 0.01, and sooner."""
-    x = np.maximum(x, TINY)
+    x = at_least(x, TINY)
     share = (1 - exponent) * 8
     return x * (rough_inverse_root(rough_fourth_root(x)) * share + (1 - share))
 

@@ -8,10 +8,10 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ..colour.transfer import WHITE_NITS
-from ..pixels.maths import TINY
+from ..pixels.maths import TINY, at_least
 
 BLACK = math.log2(0.02 / WHITE_NITS)
 """Video at or under this level counts as black. Noise in black bars stays below it."""
@@ -41,6 +41,12 @@ class Levels(NamedTuple):
     """The key to adapt to."""
     ranked: Floats
     """The samples that are not black, ascending; never empty."""
+
+
+def grey(weights: ArrayLike, thumbnail: Floats) -> Floats:
+    """A sum of R, G and B."""
+    found: Floats = np.einsum("c,cyx->yx", np.asarray(weights, np.float32), thumbnail[:3])
+    return found
 
 
 def radiance_black(levels: Floats) -> float:
@@ -94,7 +100,7 @@ def crop(thumbnail: Floats, area: Area) -> Floats:
 
 def _lit(levels: Floats, black: float) -> Floats:
     ranked = np.sort(levels, None)
-    return ranked[np.searchsorted(ranked, np.float32(black), "right") :]
+    return ranked[ranked.searchsorted(np.float32(black), "right") :]
 
 
 def _keys(lit: Floats, samples: int) -> tuple[float, float]:
@@ -117,6 +123,6 @@ def signature(levels: Floats, black: float) -> Floats:
     rows, columns = levels.shape
     down, across = min(_SIGNATURE_CELLS, rows), min(_SIGNATURE_CELLS, columns)
     whole = levels[: rows - rows % down, : columns - columns % across]
-    lifted = np.maximum(whole, np.float32(black + _SIGNATURE_LIFT_STOPS))
-    sums = lifted.reshape(down, -1, whole.shape[1]).sum(1).reshape(down, across, -1).sum(2)
+    lifted = at_least(whole, black + _SIGNATURE_LIFT_STOPS)
+    sums: Floats = lifted.reshape(down, -1, whole.shape[1]).sum(1).reshape(down, across, -1).sum(2)
     return sums * np.float32(sums.size / whole.size)

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..pixels.maths import TINY, at_least, log2
 from ..pixels.sampling import Thumbnail
-from .light import WHOLE, Area, Floats
+from .light import WHOLE, Area, Floats, grey
 from .spread import Spread
 from .temporal import Event, Smoother
 
@@ -50,6 +51,11 @@ class Scene:
     def rgb(self) -> Floats:
         return self.thumbnail[:3] * np.float32(2**-self.log_key)
 
+    def levels_of(self, weights: tuple[float, ...]) -> Floats:
+        """log2 of a sum of R, G and B."""
+        scaled = np.array(weights, np.float32) * np.float32(2**-self.log_key)
+        return log2(at_least(grey(scaled, self.thumbnail), TINY))
+
     def percentile(self, percent: float) -> float:
         """Of log2 max(R, G, B). Not available under --paper."""
         assert self.ranked is not None
@@ -57,7 +63,7 @@ class Scene:
 
     def robust(self, logs: Floats) -> Floats:
         """log2 values with hot pixels, small logos and dead blacks pulled in."""
-        return np.clip(logs, self.percentile(1) - 1, self.percentile(99) + 1)
+        return logs.clip(self.percentile(1) - 1, self.percentile(99) + 1)
 
     @cached_property
     def log_value(self) -> Floats:

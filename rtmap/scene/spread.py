@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..colour.matrices import LUMA_WEIGHTS
-from ..pixels.maths import TINY, dot, log2
-from .light import BLACK, Floats, measure
+from ..pixels.maths import TINY, at_least, log2
+from .light import BLACK, Floats, grey, measure
 from .temporal import Smoother
 
 FINE_SAMPLES, FEW_SAMPLES = 9000, 2000
@@ -72,11 +72,11 @@ def _at(ranked: Floats, *ranks: float) -> list[float]:
 def spread(thumbnail: Floats, values: Floats, samples: int) -> Spread:
     """`values` are the thumbnail's own `Levels.ranked`."""
     thumbnail = thumbnail[..., :: max(thumbnail[0].size // samples, 1)]
-    luminance = np.maximum(dot(LUMA_WEIGHTS["bt709"], list(thumbnail[:3])), TINY)
+    luminance = at_least(grey(LUMA_WEIGHTS["bt709"], thumbnail), TINY)
     levels = np.maximum(log2(luminance), thumbnail[3] - np.float32(math.log2(_COLOUR_ROOM)))
     _, key, lit = measure(levels, BLACK, graded=True)
     low, middle, high, top = _at(lit, _LOW_RANK, 0.5, _BRIGHT_RANK, _TOP_RANK)
-    usual = int(np.searchsorted(lit, np.float32(high + _OUTLIER_STOPS)))
+    usual = int(lit.searchsorted(np.float32(high + _OUTLIER_STOPS)))
     highs = lit[int(_PEAK_RANKS[0] * usual) : int(_PEAK_RANKS[1] * usual) + 1]
     # Under white all fits alike. Smoothed from further down, a highlight would be followed late.
     peak = max(float(highs.sum()) / highs.size, 0)

@@ -97,7 +97,7 @@ class Smoother:
         """Never lags by more than `slack`, so that moving things leave no trail."""
         previous = self._state.get(name)
         if previous is not None and previous.shape == values.shape and self._keep:
-            values = values + np.clip((previous - values) * np.float32(self._keep), -slack, slack)
+            values = values + ((previous - values) * np.float32(self._keep)).clip(-slack, slack)
         self._state[name] = values
         return values
 

@@ -184,7 +184,7 @@ def _exp2(x: Lanes) -> Lanes:
     return result
 
 
-def _share_power(x: Lanes, share: Lanes, root: Callable[[Lanes], Any]) -> Lanes:
+def _share_power(x: Lanes, share: Lanes, root: Callable[[Any], Any]) -> Lanes:
     x = np.maximum(x, maths.TINY)
     result = Lanes([variable(part) for part in x.parts], x.width, True)
 
