@@ -2,6 +2,7 @@
 
 import _thread
 import contextlib
+import gc
 import itertools
 import os
 import signal
@@ -109,3 +110,4 @@ def run() -> NoReturn:
         sys.exit(main())
     finally:
         _Interrupt.heeded = True
+        gc.freeze()  # Or Python would spend a tenth of a short run on taking its modules apart.

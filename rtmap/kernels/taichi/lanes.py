@@ -185,7 +185,7 @@ def _exp2(x: Lanes) -> Lanes:
 
 
 def _share_power(x: Lanes, share: Lanes, root: Callable[[Any], Any]) -> Lanes:
-    x = np.maximum(x, maths.TINY)
+    x = maths.at_least(x, maths.TINY)
     result = Lanes([variable(part) for part in x.parts], x.width, True)
 
     def keep(value: Lanes) -> None:

@@ -5,6 +5,7 @@ import inspect
 import io
 import os
 from collections.abc import Iterator
+from pathlib import Path
 
 from ...errors import RtmapError
 
@@ -39,9 +40,11 @@ def surroundings() -> Iterator[None]:
         put(before)
 
 
-# For each of its decorated functions, Taichi asks which module an import's frame belongs to. Unless
+# For each decorated function, Taichi asks which module the calling frame belongs to. Unless
 # `inspect` knows that, it searches all modules every time, which doubles the time of the import.
 inspect.modulesbyfile.setdefault("<frozen importlib._bootstrap>", "importlib._bootstrap")
+for _file in Path(__file__).parents[1].glob("*.py"):
+    inspect.modulesbyfile.setdefault(str(_file), f"rtmap.kernels.{_file.stem}")
 
 try:
     with surroundings():
