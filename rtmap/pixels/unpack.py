@@ -20,6 +20,7 @@ from .maths import (
     polynomial,
     power,
     rough_fourth_root,
+    rough_inverse_root,
     seldom,
     smallest,
 )
@@ -187,7 +188,8 @@ def _linear(signal: Colour, numbers: Decoding, transfer: str) -> Colour:
         return [_pq(clamp(x, 0, _signal_scale(transfer))) for x in signal]
     if transfer == "hlg":
         scene = [_hlg(clamp(e, 0, fits.HLG_LARGEST)) for e in signal]
-        root = np.sqrt(rough_fourth_root(dot([w * (1 / 3) for w in numbers.luminance], scene)))
+        square = rough_fourth_root(dot([w * (1 / 3) for w in numbers.luminance], scene) + TINY)
+        root = square * rough_inverse_root(square)
         gain = root * polynomial(root, fits.hlg_gain())
         return [channel * gain for channel in scene]
     if transfer == "sdr":

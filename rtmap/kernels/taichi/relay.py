@@ -24,6 +24,8 @@ from .syntax import Expression, operation, variable
 
 _LEG_CYCLES = range(40, 70)
 """Within this, a leg ends where it has least to hand on."""
+_UNCUT_CYCLES = 90
+"""What is left stays whole up to this. A short leg would cost more than it gains."""
 _RUNS = 8
 """That go through a leg at once. What they hand on should stay in the first-level cache."""
 _ABREAST = 2
@@ -150,7 +152,7 @@ def _short_legs(chain: list[Later], wanted: set[int]) -> list[list[Later]]:
         return sum(vectors for last, first, vectors in lives if since <= last < cut <= first)
 
     cuts, start, length = [0], 0, max(done.values())
-    while length - start > _LEG_CYCLES.stop:
+    while length - start > _UNCUT_CYCLES:
         choices = [start + x for x in reversed(_LEG_CYCLES) if handed(start + x) <= _MOST_HANDED]
         start = min(choices, key=lambda x: handed(x, cuts[-1]), default=start + len(_LEG_CYCLES))
         cuts += [start] * bool(choices)
