@@ -6,6 +6,7 @@ are plain vector loads. It needs the instructions of x86.ll.
 
 from collections.abc import Sequence
 from functools import cache, lru_cache, partial, reduce
+from operator import add
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,17 +53,21 @@ class _Numbers(NamedTuple):
 
 
 class _Row:
-    """Traces the work on one new row of a plane, which holds one component or two."""
+    """Traces the work on one new row of a plane, which holds one component or two.
+
+    Samples are `filled` if they have no spare bits above them, as in P010.
+    """
 
     def __init__(
         self,
         target: Target,
         components: int,
+        filled: bool,
         arrays: Sequence[Expression],
         row: Lanes,
         owner: Lanes,
     ) -> None:
-        self.row, sizes = row, [4] * 5 + [2] * components
+        self.row, self.filled, sizes = row, filled, [4] * 5 + [2] * components
         self.old, table, self.line_runs, self.line_samples, self.line_taps, *self.new = (
             Buffer(arrays[i], target, size, address=target.address(arrays[7], i))
             for i, size in enumerate(sizes)
@@ -75,22 +80,33 @@ class _Row:
         self.origins = [(owner * components + i) * numbers.line_runs + 1 for i in range(components)]
         """Of each component's line, in runs."""
 
-    def _column(self, first: Lanes) -> Lanes:
-        pairs = [self.old.run((start, first)) << self.numbers.spare_bits for start in self.starts]
-        terms = [paired("scale", *both) for both in zip(pairs, self.weights, strict=True)]
-        plus = (terms[2] + terms[3]) + (terms[4] + terms[5])
-        minus = (terms[0] + terms[1]) + (terms[6] + terms[7])
+    def _terms(self, pairs: list[Lanes], mirrored: bool) -> list[Lanes]:
+        """With `mirrored` weights, the two taps that share one are multiplied together."""
+        spare, weights = self.numbers.spare_bits, self.weights
+        if mirrored:
+            both = zip(pairs[:4], pairs[:3:-1], strict=True)
+            pairs = [paired("mean", a, b) if self.filled else a + b for a, b in both]
+            spare, weights = spare - 1, [weight * 2 for weight in weights[:4]]
+        pairs = pairs if self.filled else [pair << spare for pair in pairs]
+        return [paired("scale", *both) for both in zip(pairs, weights, strict=True)]
 
-        def extreme(name: str) -> Lanes:
+    def _column(self, first: Lanes, mirrored: bool) -> Lanes:
+        pairs = [self.old.run((start, first)) for start in self.starts]
+        terms = self._terms(pairs, mirrored)
+        plus, minus = reduce(add, terms[2:6]), reduce(add, terms[:2] + terms[6:])
+
+        def extreme(name: str) -> Any:
             found = reduce(lambda a, b: paired(name, a, b), pairs[scaling.NEAREST])
-            return paired("scale", found, 0x10001 << _BITS)
+            if self.filled:
+                return paired("scale", found, 0x10001 << _BITS)
+            return found << self.numbers.spare_bits - (16 - _BITS)
 
         # In this order, neither half of a word borrows from the other.
         return paired("min", paired("max", plus, extreme("min") + minus) - minus, extreme("max"))
 
-    def down(self, run: Lanes) -> None:
+    def down(self, run: Lanes, mirrored: bool = False) -> None:
         count = len(self.new)
-        lines = [self._column((run * count + i) * _LANES) for i in range(count)]
+        lines = [self._column((run * count + i) * _LANES, mirrored) for i in range(count)]
         if count == 2:
             words = Lanes.join(lines).items()
             even, odd = Lanes.of(words[0::2]), Lanes.of(words[1::2])
@@ -123,25 +139,32 @@ class _Row:
             new.store((self.row * numbers.new_runs, run), code << numbers.shift)
 
 
-def _trace(target: Target, components: int, given: list[Any], counts: list[Any]) -> None:
-    count, runs = map(rows.number, counts)
-    phases = [Phase(_Row.down, runs), Phase(_Row.extend), Phase(_Row.across, runs)]
-    start = partial(_Row, target, components, rows.arrays(*given))
+def _trace(
+    target: Target, components: int, filled: bool, given: list[Any], counts: list[Any]
+) -> None:
+    count, runs, mirrored = map(rows.number, counts)
+    phases = [
+        Phase(partial(_Row.down, mirrored=True), runs * mirrored),
+        Phase(_Row.down, runs * (1 - mirrored)),
+        Phase(_Row.extend),
+        Phase(_Row.across, runs),
+    ]
+    start = partial(_Row, target, components, filled, rows.arrays(*given))
     rows.sweep(target, count, _TASK_ROWS, start, phases)
 
 
 @cache
-def _kernel(target: Target, components: int) -> Launcher:
+def _kernel(target: Target, components: int, filled: bool) -> Launcher:
     New: Any = target.store_annotation(2)
     Runs: Any = target.store_annotation(4)
 
     @ti.kernel
     def halve(  # type: ignore[no-untyped-def]
         old: Array, table: Array, line_runs: Runs, samples: Array, taps: Array, a: New, b: New,
-        addresses: Array, count: int, runs: int,
+        addresses: Array, count: int, runs: int, mirrored: int,
     ):  # fmt: skip
         arrays = ti.static([old, table, line_runs, samples, taps, a, b, addresses])
-        ti.static(_trace(target, components, arrays, [count, runs]))
+        ti.static(_trace(target, components, filled, arrays, [count, runs, mirrored]))
 
     return Launcher(halve)
 
@@ -158,6 +181,13 @@ def _table(numbers: tuple[int, ...], down: Side, across: Side) -> NDArray[np.int
     records = np.hstack([scaling.inside(places, down), abs(_whole(weights)) * 0x10001])
     pairs = _whole(scaling.taps(across)[1])[0].astype(np.int16).view(np.int32)
     return np.concatenate([numbers, pairs, records], axis=None, dtype=np.int32)
+
+
+@lru_cache(maxsize=16)
+def _mirrored(down: Side) -> int:
+    """1 if every new row lies midway between two old ones, else 0."""
+    weights = _whole(scaling.taps(down)[1])
+    return int((weights == weights[:, ::-1]).all())
 
 
 def fits(picture: Picture, size: Size) -> bool:
@@ -190,5 +220,5 @@ def halve(device: Device, old: Picture, new: Picture) -> None:
             lines[2:-2].view(np.int32),
             *(results[i].words(2).reshape(-1, _LANES) for i in (0, -1)),
         ]
-        kernel = _kernel(Target.of(device)._replace(lanes=_LANES), len(results))
-        kernel(device, *arrays, memory.addresses(arrays), down.new_samples, runs)
+        kernel = _kernel(Target.of(device)._replace(lanes=_LANES), len(results), old.shift > 0)
+        kernel(device, *arrays, memory.addresses(arrays), down.new_samples, runs, _mirrored(down))

@@ -84,10 +84,25 @@ def test_the_default_look(format, transfer, primaries, full, output):
 
 @pytest.mark.parametrize("operator", OPERATORS)
 def test_every_plan_is_carried_out(operator, monkeypatch):
+    assert_carried_out(operator, clips.frame(clips.scene(70, 334, 190)), monkeypatch)
+
+
+@pytest.mark.parametrize("operator", ["flash", "mstm"])
+@pytest.mark.parametrize("nits", [(2000, 2000, 1500), (1, 40, 1)], ids=["bright", "wide"])
+def test_a_lone_pixel_gets_the_steps_that_most_runs_skip(operator, nits, monkeypatch):
+    """There is one at each place in a run, and in each run of a group."""
+    light = np.geomspace(20, 60, 334)[:, None] * np.ones((216, 334, 3))
+    light[192:] *= 20
+    for i in range(64):
+        light[3 * i, 37 * (i // 2) % 320] = nits
+    frame = clips.frame(light, format="yuv444p12le", given="bt2020")
+    assert_carried_out(operator, frame, monkeypatch)
+
+
+def assert_carried_out(operator, frame, monkeypatch):
     """The plan's own per-pixel function is run on float64 arrays, with exact logarithms."""
     calls, real = [], apply.apply
     monkeypatch.setattr(apply, "apply", lambda *given: (calls.append(given), real(*given)))
-    frame = clips.frame(clips.scene(70, 334, 190))
     result = rtmap.ToneMapper(operator, "cpu").process(frame)
     *_, program, job = calls[0]
     unscaled = rtmap.frames.decode.Input.of_frame(frame).decoding

@@ -46,15 +46,18 @@ def test_against_plain_sums(format, size):
 
 @pytest.mark.parametrize("format", ["yuv420p10le", "p010le", "yuv422p12le", "gbrp10le"])
 @pytest.mark.parametrize("size", [(64, 36), (65, 33), (1, 1)])
-def test_halving_in_integers_against_plain_sums(format, size):
+@pytest.mark.parametrize("down", [0.5, 0.0])
+def test_halving_in_integers_against_plain_sums(format, size, down):
     old = pictures.from_frame(av.VideoFrame(2 * size[0], 2 * size[1], format))
+    old = old._replace(siting=old.siting._replace(down=down))
     for number in range(3):
         plane = samples(old, number)
         codes = np.random.default_rng(number).integers(-99, 99 + 2**old.depth, plane.shape)
         plane[...] = codes.clip(0, 2**old.depth - 1) << old.shift
     new = scaled(old, size)
     for number, component in enumerate(old.layout.components):
-        found, sites = samples(new, number), (0.5, 0.25 if component.half_width else 0.5)
+        found, across = samples(new, number), 0.25 if component.half_width else 0.5
+        sites = (down + 0.5) / 2 if component.half_height else 0.5, across
         error = found - video.scaled(samples(old, number), found.shape, (2, 2), sites)
         code = 2**old.shift
         assert abs(error).max() / code < 0.5 + 4 * 2 ** (old.depth - 14)

@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
-from rtmap.operators import mstm
+from rtmap.operators import hdrace, level_table, mstm
+from rtmap.pixels import ladder
+from rtmap.pixels.finish import table_on_host
 from rtmap.pixels.maths import MILD, mild_power
 
 
@@ -22,3 +24,26 @@ def test_one_power_for_the_mean_of_three(seed):
     own = levels[0] + np.linspace(-5, 5, 21)
     expected = (2 ** (slopes * own + intercepts)).mean(axis=0)
     assert 2 ** (slope * own + intercept) == pytest.approx(expected, rel=0.035)
+
+
+def test_the_root_of_hdraces_light():
+    lightness = np.linspace(0, 1, 1000)
+    assert hdrace._root_of_light(lightness) == pytest.approx(lightness**1.1, abs=4e-4)
+
+
+def test_a_table_of_levels_against_plain_interpolation():
+    generator = np.random.default_rng(0)
+    values = generator.random((4, 6, ladder.LEVELS.size), np.float32)
+    down, across = generator.uniform(-0.1, 1.1, (2, 500))
+    light = np.append(np.exp2(generator.uniform(-11, 13, 498)), (0, 1e15))
+    table, shape = level_table.pack(values)
+    found = level_table.look_up(table_on_host(table), shape, down, across, ladder.place_of(light))
+    weights = [
+        [np.interp(places, nodes, one) for one in np.eye(nodes.size)]
+        for places, nodes in (
+            (down, np.linspace(0, 1, 4)),
+            (across, np.linspace(0, 1, 6)),
+            (light, ladder.LEVELS),
+        )
+    ]
+    assert found == pytest.approx(np.einsum("yxl,yn,xn,ln->n", values, *weights), abs=2e-3)

@@ -173,8 +173,8 @@ define void @transpose16(<16 x float>* %a, <16 x float>* %b, <16 x float>* %c, <
   ret void
 }
 
-; Each lane as a pair of 16-bit integers: the upper halves of unsigned products, the unsigned least
-; and greatest, and the sum of a pair's signed products.
+; Each lane as a pair of 16-bit integers: the upper halves of unsigned products, the unsigned least,
+; greatest and mean, and the sum of a pair's signed products.
 
 declare <16 x i16> @llvm.x86.avx2.pmulhu.w(<16 x i16>, <16 x i16>)
 
@@ -202,6 +202,16 @@ define void @pair_max8(<16 x i16>* %out, <16 x i16>* %a, <16 x i16>* %b) alwaysi
   %x = load <16 x i16>, <16 x i16>* %a, align 4
   %y = load <16 x i16>, <16 x i16>* %b, align 4
   %z = call <16 x i16> @llvm.umax.v16i16(<16 x i16> %x, <16 x i16> %y)
+  store <16 x i16> %z, <16 x i16>* %out, align 4
+  ret void
+}
+
+declare <16 x i16> @llvm.x86.avx2.pavg.w(<16 x i16>, <16 x i16>)
+
+define void @pair_mean8(<16 x i16>* %out, <16 x i16>* %a, <16 x i16>* %b) alwaysinline {
+  %x = load <16 x i16>, <16 x i16>* %a, align 4
+  %y = load <16 x i16>, <16 x i16>* %b, align 4
+  %z = call <16 x i16> @llvm.x86.avx2.pavg.w(<16 x i16> %x, <16 x i16> %y)
   store <16 x i16> %z, <16 x i16>* %out, align 4
   ret void
 }

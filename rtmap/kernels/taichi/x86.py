@@ -12,7 +12,8 @@ _NEEDS = {8: "AVX2", 16: "AVX512F"}
 _SHARED = {"add", "subtract", "multiply", "inverse_root", "transpose", "load", "store"}
 _SHARED |= {"to_float", "to_integer", "copy", "load_u8_", "load_u16_", "store_u8_", "store_u16_"}
 _SHARED |= {"inverse", "signs"}
-_ONLY_8 = {"pair_scale", "pair_min", "pair_max", "pair_dot", "prefetch", "rolled"}
+_ONLY_8 = {"pair_scale", "pair_min", "pair_max", "pair_mean", "pair_dot"}
+_ONLY_8 |= {"prefetch", "rolled"}
 _NAMES = {8: _SHARED | _ONLY_8, 16: _SHARED}
 
 
