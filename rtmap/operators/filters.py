@@ -13,6 +13,9 @@ from numpy.typing import NDArray
 from ..pixels.maths import at_least
 from ..scene import Floats, Window
 
+Nodes = tuple[NDArray[np.int32], NDArray[np.int32]]
+"""Rows and columns, which cross at the nodes."""
+
 _LONGEST_MATRIX = 160
 _LEAST_ADDED = 40
 """From this side on, a window of 3×3 is added up sooner than it is multiplied."""
@@ -74,6 +77,14 @@ def box(image: Floats, window: Window, step: int = 1) -> Floats:
     return means * np.float32(1 / (rows * columns))
 
 
+def _box_at(image: Floats, window: Window, nodes: Nodes) -> Floats:
+    if max(image.shape[-2:]) > _LONGEST_MATRIX:
+        return box(image, window).take(nodes[0], -2).take(nodes[1], -1)
+    down = _box_matrix(image.shape[-2], window.rows, 1, False)[nodes[0]]
+    across = _box_matrix(image.shape[-1], window.columns, 1, False)[nodes[1]]
+    return _product(_product(down, image), across.T)
+
+
 def _gaussian(size: int, sigma: float) -> NDArray[Any]:
     """Sampled, around an axis that is mirrored to twice its size."""
     offsets = np.arange(-int(5 * sigma) - 1, int(5 * sigma) + 2)
@@ -109,17 +120,16 @@ def gaussians(image: Floats, sigmas: Sequence[tuple[float, float]], coarse: bool
     return np.array(blurs, np.float32)
 
 
-def guided(moments: Floats, window: Window, epsilon: float, step: int = 1) -> Floats:
+def guided(moments: Floats, window: Window, epsilon: float, nodes: Nodes | None = None) -> Floats:
     """Slope and intercept of He, Sun and Tang's guided filter: filtered = slope·guide + intercept.
 
-    The `moments` may have been shrunk. The result is at every so many of their rows and columns.
+    The `moments` may have been shrunk. With `nodes`, the result is for those alone.
     """
-    means = box(moments, window, step)
+    means = box(moments, window)
     guide, squares, image, products = (*means, *means)[:4]
     slope = (products - guide * image) / (at_least(squares - guide * guide, 0) + epsilon)
-    if step > 1:
-        window = Window(window.rows // step | 1, window.columns // step | 1)
-    return box(np.array([slope, image - slope * guide]), window)
+    lines = np.array([slope, image - slope * guide])
+    return box(lines, window) if nodes is None else _box_at(lines, window, nodes)
 
 
 def mean_and_variance(image: Floats) -> tuple[float, float]:

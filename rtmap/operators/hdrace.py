@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..pixels import ladder
 from ..pixels.finish import Pixel, Shade, table_on_host
@@ -18,10 +17,9 @@ from ..pixels.maths import TINY, Colour, Values, clamp, largest, mix
 from ..scene import Floats, Scene
 from . import filters, leap, spray_patterns
 from .base import NO_MAPS, PAPER_GAMMA, Operator, Plan, probes, shade_for
+from .filters import Nodes
 from .level_table import Shape, look_up, pack, soften
 from .parameters import SWITCH, Parameter, Settings, choice, whole
-
-Nodes = tuple[NDArray[np.int32], NDArray[np.int32]]
 
 _SPRAYED_STOPS = (-7.0, 9.0)
 """Around the key, outside --paper. The ladder reaches further."""
@@ -66,9 +64,14 @@ def _shade_reduced(pixel: Pixel, shape: Shape) -> Shade:
 
 
 class _Weights:
-    """β and γ: bells over log2 λ, each passed through a filter that it guides itself."""
+    """β and γ: bells over log2 λ, each passed through a filter that it guides itself.
 
-    def __init__(self, scene: Scene, levels: Floats, settings: Settings) -> None:
+    They are found for every pixel of the `levels`, or for the `nodes` alone.
+    """
+
+    def __init__(
+        self, scene: Scene, levels: Floats, settings: Settings, nodes: Nodes | None = None
+    ) -> None:
         if scene.paper:
             darkest, low, high, brightest = np.percentile(levels, (0, 25, 75, 100)).tolist()
             spread, least = float(levels.std(dtype=np.float64)), 1e-6
@@ -87,15 +90,15 @@ class _Weights:
             if scene.paper
             else min(scene.height, scene.width) * _FILTER_WINDOW
         )
-        self._step = step = 1 if scene.paper or _is_full(settings) else 2
+        shape = levels.shape if nodes is None else (nodes[0].size, nodes[1].size)
         lines, window = [], scene.window(side, levels)
         for bell, fixed in zip(self._bells(levels), _FIXED_WEIGHTS[settings["part"]], strict=True):
             if fixed is None and settings["filter"]:
                 epsilon = max(filters.mean_and_variance(bell)[1], 1e-6 if scene.paper else 0.01)
-                lines.append(filters.guided(filters.moments(bell), window, epsilon, step))
+                lines.append(filters.guided(filters.moments(bell), window, epsilon, nodes))
             else:
                 line = np.array([1, 0] if fixed is None else [0, fixed], np.float32)
-                lines.append(line[:, None, None] + np.zeros_like(bell[::step, ::step]))
+                lines.append(np.broadcast_to(line[:, None, None], (2, *shape)))
         self._lines = np.array(lines)
         """β and γ × slope and intercept × rows × columns."""
 
@@ -104,17 +107,15 @@ class _Weights:
         pairs = zip(self._centres, self._sigmas, strict=True)
         return [np.exp(((levels - centre) / sigma) ** 2 * -0.5) for centre, sigma in pairs]
 
-    def blend(self, terms: Sequence[Floats], levels: Floats, nodes: Nodes | None = None) -> Floats:
+    def blend(self, terms: Sequence[Floats], levels: Floats) -> Floats:
         """L, from RSR, NR-RSR and NR-ACE: at every pixel, or at nodes for a ladder of levels."""
-        bells = self._bells(levels)
-        if nodes is None:
-            pairs = zip(self._lines, bells, strict=True)
+        pairs = zip(self._lines, self._bells(levels), strict=True)
+        if levels.ndim == 2:
             beta, gamma = (slope * bell + intercept for (slope, intercept), bell in pairs)
-        else:  # The same, as a product of matrices.
-            lines = self._lines.take(nodes[0] // self._step, 2).take(nodes[1] // self._step, 3)
+        else:  # The same for every rung, as a product of matrices.
             beta, gamma = (
                 (line.reshape(2, -1).T @ np.array([bell, bell**0])).reshape(terms[0].shape)
-                for line, bell in zip(lines, bells, strict=True)
+                for line, bell in pairs
             )
         rsr, nr_rsr, nr_ace = terms
         return clamp(mix(mix(nr_rsr, rsr, beta), nr_ace, gamma), 0, 1)
@@ -192,14 +193,14 @@ def _plan(scene: Scene, settings: Settings) -> Plan:
         return _plan_published(scene, settings)
     levels = scene.shrink(scene.robust(scene.levels_of((1 / 3,) * 3)))
     inside = np.exp(levels.clip(*_SPRAYED_STOPS) * np.float32(math.log(2)))
-    weights = _Weights(scene, levels, settings)
     if _is_full(settings):
-        lightness = weights.blend(list(_terms(scene, inside, settings, None)), levels)
+        terms = _terms(scene, inside, settings, None)
+        lightness = _Weights(scene, levels, settings).blend(list(terms), levels)
         lightness = scene.history.follow_map("light", lightness[None], 0.01)
         return Plan(_shade_full, (), lightness**PAPER_GAMMA)
     nodes = _nodes(levels.shape, settings["grid"])
     terms = _ladder_terms(scene, inside, settings, nodes)
-    lightness = soften(weights.blend(list(terms), _RUNG_STOPS, nodes))
+    lightness = soften(_Weights(scene, levels, settings, nodes).blend(list(terms), _RUNG_STOPS))
     lightness = scene.history.follow_map("light", lightness, 0.03)
     table, shape = pack(_root_of_light(lightness))
     return Plan(_shade_reduced, shape, table=table)
