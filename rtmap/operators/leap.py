@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ LEVEL = 110.0
 AUTO = "auto"
 _POOLS = 100
 _LIMITS_STOPS = (-4.0, 4.0)
+
+_Curve = Callable[[Values, float], Values]
 
 
 def _parse(value: Any) -> float | str | None:
@@ -49,10 +52,14 @@ def _pooled(grey: Floats, tone: Floats) -> tuple[Values, Values]:
     return weights / grey.size, np.bincount(pools, grey * tone) / (weights + TINY)
 
 
-def soft_gain(
-    scene: Scene, plan: Plan, level: float, gamma: float, curve: Callable[[Values, float], Values]
-) -> float:
+def soft_gain(scene: Scene, plan: Plan, level: float, gamma: float, curve: _Curve) -> float:
     """The gain at which `curve(tone, gain)` has the mean level, over what is not black."""
+    measure = partial(_soft_stops, scene, plan, level, gamma, curve)
+    stops = scene.history.now_and_then("leap found", scene.log_key, measure)
+    return float(2 ** scene.history.follow("leap", stops))
+
+
+def _soft_stops(scene: Scene, plan: Plan, level: float, gamma: float, curve: _Curve) -> float:
     pixel = probes(scene, plan.maps, plan.table)
     shade = plan.shader(pixel, plan.numbers)
     lit = pixel.value >= 2 ** (scene.percentile(0) - 0.01)
@@ -65,4 +72,4 @@ def soft_gain(
             # The shoulder makes the mean rise a little slower than gain^(1/gamma).
             stops += 1.15 * gamma * math.log2(level / 255 / max(mean, 1e-6))
             stops = min(max(stops, _LIMITS_STOPS[0]), _LIMITS_STOPS[1])
-    return float(2 ** scene.history.follow("leap", stops))
+    return stops

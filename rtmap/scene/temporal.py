@@ -6,6 +6,7 @@ comes back, so does that state.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -26,6 +27,10 @@ _CUT_SHAPE_STOPS = 0.6
 _CUT_OVER_MOTION = 3.0
 _MOTION_SECONDS = 0.15
 FLASH_SECONDS = 0.15
+_READINGS = 8
+"""In a time constant, of what is measured only now and then,"""
+_MOVED_STOPS = 0.03
+"""and one more whenever the picture's level has moved this far."""
 
 
 class _Before(NamedTuple):
@@ -92,6 +97,20 @@ class Smoother:
     def follow(self, name: str, value: float) -> float:
         self._state[name] = float(value + (self._state.get(name, value) - value) * self._keep)
         return self._state[name]
+
+    def now_and_then(self, name: str, level: float, measure: Callable[[], float]) -> float:
+        """Its last result, while that is recent. For a number that will be followed slowly anyway.
+
+        It must move with the `level`, or a lamp that flickers could beat against the readings.
+        The moments are fixed in the stream's time, so it does not matter where a run has started.
+        """
+        if not self._seconds:
+            return measure()
+        moment = (self._clock if self._time is None else self._time) * _READINGS // self._seconds
+        last = self._state.get(name)
+        if not last or last[0] != moment or abs(level - last[1]) > _MOVED_STOPS:
+            self._state[name] = moment, level, measure()
+        return float(self._state[name][2])
 
     def follow_map(self, name: str, values: Floats, slack: float) -> Floats:
         """Never lags by more than `slack`, so that moving things leave no trail."""

@@ -7,6 +7,7 @@ import pytest
 
 import rtmap
 from rtmap.operators import OPERATORS
+from rtmap.scene.temporal import Smoother
 
 from .. import clips
 
@@ -185,3 +186,17 @@ def test_exposure_and_adaptation(operator):
     )
     assert none > half + 5 > full + 10
     assert abs(full) < 8
+
+
+def test_what_is_measured_now_and_then_is_never_far_behind():
+    def readings(seconds, levels, start=0):
+        smoother, found = Smoother(seconds), []
+        for i, level in enumerate(levels, start):
+            smoother.advance((i + 0.5) / 60, np.zeros((2, 2), np.float32))
+            found.append(smoother.now_and_then("x", level, lambda i=i: i))
+        return found
+
+    assert readings(0.8, [0] * 14) == [0] * 6 + [6] * 6 + [12] * 2
+    assert readings(0.8, [0] * 10, start=4) == [4] * 2 + [6] * 6 + [12] * 2
+    assert readings(0.8, [0, 0.02, 0.04, 0.06, 1, 1]) == [0, 0, 2, 2, 4, 4]
+    assert readings(0, [0] * 3) == [0, 1, 2]
