@@ -187,7 +187,7 @@ def _kernel(variant: _Variant) -> Launcher:
 
     @ti.kernel
     def apply(  # type: ignore[no-untyped-def]
-        a: Array, b: Array, c: Array, numbers: Array, x: A, y: B, z: B, strips: Runs,
+        a: Array, b: Array, c: Array, x: A, y: B, z: B, numbers: Array, strips: Runs,
         line_runs: Runs, lines: Array, addresses: Array, map_rows: int, pairs: int, runs: int,
     ):  # fmt: skip
         arrays = ti.static([a, b, c, x, y, z, numbers, strips, line_runs, lines, addresses])
@@ -231,19 +231,19 @@ def apply(device: Device, given: Readable, result: Picture, program: Program, jo
         job.encoding,
     )
     words, shape = arguments.flatten(frame)
-    inputs = given.send(words, [job.maps.reshape(-1).view(np.int32), job.table.reshape(-1)])
+    tables = [job.maps.reshape(-1).view(np.int32), job.table.reshape(-1)]
+    *inputs, numbers = given.send(words, tables)
     ends = _ends(program, picture.siting, result.layout, bool(job.decoding.curves), device.on_host)
     variant = _Variant(Target.of(device), program, *ends, maps, shape)
     strip_runs = max(maps * map_rows * row_runs * 2, 1)
     arrays = [
         *inputs,
         *canvas.arrays,
+        numbers,
         memory.scratch(device, "strips", strip_runs * device.lanes, np.float32),
         *memory.lines(device, "lines", rows.owners(device, pairs) * variant.lines, row_runs),
     ]
-    addresses = inputs[3]  # A GPU has none, and reads none.
-    if device.on_host:
-        traced = [*arrays[:3], *arrays[4:7], arrays[3], *arrays[7:9]]  # As `_Pair` numbers them.
-        addresses = memory.addresses([*traced, relay.slots(device)])
+    # A GPU has no addresses, and reads none.
+    addresses = memory.addresses([*arrays[:9], relay.slots(device)]) if device.on_host else numbers
     _kernel(variant)(device, *arrays, addresses, map_rows, pairs, row_runs)
     canvas.deliver()

@@ -4,7 +4,7 @@ For an image as small as video's maps, each axis's filter is a matrix.
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -17,8 +17,8 @@ Nodes = tuple[NDArray[np.int32], NDArray[np.int32]]
 """Rows and columns, which cross at the nodes."""
 
 _LONGEST_MATRIX = 160
-_LEAST_ADDED = 40
-"""From this side on, a window of 3×3 is added up sooner than it is multiplied."""
+_LEAST_ADDED, _WIDEST_ADDED = 40, 5
+"""From this side of an image on, a window of up to this side is added up sooner than multiplied."""
 _LARGEST_PRODUCT = 1 << 18
 """In multiplications. For more, OpenBLAS wakes threads, which then spin on the kernels' cores."""
 
@@ -50,23 +50,25 @@ def _mirrored(size: int, side: int) -> NDArray[np.intp]:
     return np.pad(np.arange(size), (side // 2 + 1, (side - 1) // 2), "symmetric")
 
 
-def _mean_of_nine(image: Floats) -> Floats:
-    """On the flattened image, where each sum is one pass over adjacent floats."""
-    for axis, step in ((-1, 1), (-2, image.shape[-1])):
-        flat, sums = image.reshape(-1), np.empty(image.shape, np.float32)
-        inner = np.add(flat[: -2 * step], flat[2 * step :], out=sums.reshape(-1)[step:-step])
-        inner += flat[step:-step]
-        lines, ends = image.swapaxes(0, axis), sums.swapaxes(0, axis)
-        ends[0], ends[-1] = 2 * lines[0] + lines[1], 2 * lines[-1] + lines[-2]
-        image = sums
-    return image * np.float32(1 / 9)
+def _added(image: Floats, rows: int, columns: int) -> Floats:
+    """For odd sides. On the flattened image, where each sum is one pass over adjacent floats."""
+    height, width = image.shape[-2:]
+    margin = columns // 2
+    left, right = image[..., :margin][..., ::-1], image[..., ::-1][..., :margin]
+    padded = np.concatenate([left, image, right], -1).take(_mirrored(height, rows)[1:], -2)
+    flat = padded.reshape(-1)
+    for side, step in ((rows, padded.shape[-1]), (columns, 1)):
+        size = flat.size - (side - 1) * step
+        flat[:size] = reduce(np.add, (flat[k * step :][:size] for k in range(side)))
+    return padded[..., :height, :width] * np.float32(1 / (rows * columns))
 
 
 def box(image: Floats, window: Window, step: int = 1) -> Floats:
     """The mean over a window of rows and columns, at every so many of each."""
     rows, columns, exact = window
-    if (rows, columns, step, exact) == (3, 3, 1, False) and min(image.shape[-2:]) >= _LEAST_ADDED:
-        return _mean_of_nine(image)
+    narrow = max(rows, columns) <= _WIDEST_ADDED and min(image.shape[-2:]) >= _LEAST_ADDED
+    if narrow and rows * columns % 2 and step == 1 and not exact:
+        return _added(image, rows, columns)
     if not exact and max(image.shape[-2:]) <= _LONGEST_MATRIX:
         image = _product(_box_matrix(image.shape[-2], rows, step, False), image)
         return _product(image, _box_matrix(image.shape[-1], columns, step, True))

@@ -18,3 +18,12 @@ def test_against_plain_sums(shape):
     for sigma in (0.8, 30):
         (found,) = filters.gaussians(image, [(sigma / 2**0.5,) * 2], coarse=True)
         assert abs(found - plain.gaussian(image, sigma)).max() < 1e-4
+
+
+@pytest.mark.parametrize("shape", [(5, 9), (52, 92), (40, 170)])
+def test_a_guided_filter_at_nodes_alone(shape):
+    moments = filters.moments(np.random.default_rng(0).random(shape, np.float32))
+    nodes = np.int32([0, 2, shape[0] - 1]), np.int32([0, 7, shape[1] - 1])
+    whole = filters.guided(moments, Window(5, 3, exact=True), 0.05)
+    found = filters.guided(moments, Window(5, 3), 0.05, nodes)
+    assert found == pytest.approx(whole[:, nodes[0]][..., nodes[1]], abs=1e-5)

@@ -151,7 +151,7 @@ def test_the_small_illumination_at_its_borders(shape, on_host, monkeypatch):
 
 
 @pytest.mark.parametrize("shape", [(41, 57), (9, 14), (170, 45)])
-@pytest.mark.parametrize("side", [1, 3, 7])
+@pytest.mark.parametrize("side", [1, 3, 4, 5, 7])
 def test_each_way_to_a_box_filter(shape, side):
     images = np.random.default_rng(0).random((2, *shape), np.float32)
     expected = np.array([box(image.astype(float), side) for image in images])
