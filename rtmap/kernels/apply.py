@@ -22,10 +22,10 @@ from .reading import Reader, Reading
 from .strips import Axis, Strips
 from .taichi import arguments, memory, relay, rows, syntax
 from .taichi.buffers import Buffer, Lines, Target
+from .taichi.chain import later, several
 from .taichi.lanes import Lanes
 from .taichi.launch import Launcher
 from .taichi.memory import Canvas, Place, Readable
-from .taichi.relay import later, several
 from .taichi.rows import Phase
 from .taichi.runtime import Array, Device, ti
 from .taichi.syntax import Expression
