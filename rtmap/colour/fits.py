@@ -114,6 +114,17 @@ def log2() -> Coefficients:
 
 
 @cache
+def rough_log2() -> Coefficients:
+    """P, such that log2(m) is m − 1 + P(m) for m in 1..2; exact at both ends."""
+
+    def ends(m: Floats) -> Floats:
+        return (m - 1) * (2 - m)
+
+    bulge = _fit(lambda m: (np.log2(m) - m + 1) / ends(m), 1.0, 2.0, 1, ends)
+    return tuple(np.convolve(bulge, [-2, 3, -1]).tolist())
+
+
+@cache
 def exp2() -> Coefficients:
     """P, such that 2^t is 1 + t·P(t) for t in 0..1."""
     return _fit(lambda t: (2**t - 1) / t, 0.0, 1.0, 3, lambda t: t / 2**t)

@@ -11,20 +11,18 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..pixels import ladder
 from ..pixels.finish import Pixel, Shade, table_on_host
-from ..pixels.maths import TINY, Colour, Values, clamp, largest, mix
+from ..pixels.maths import TINY, Colour, Values, clamp, largest, mix, rough_log2
 from ..scene import Floats, Scene
 from . import filters, leap, spray_patterns
 from .base import NO_MAPS, PAPER_GAMMA, Operator, Plan, probes, shade_for
 from .filters import Nodes
-from .level_table import Shape, look_up, pack, soften
+from .level_table import Shape, ladder, look_up, pack, soften
 from .parameters import SWITCH, Parameter, Settings, choice, whole
 
-_SPRAYED_STOPS = (-7.0, 9.0)
-"""Around the key, outside --paper. The ladder reaches further."""
-_RUNG_STOPS = np.log2(ladder.LEVELS)
-_PAPER_RUNGS = 48
+_LADDER_STOPS = (-9.0, 11.0)
+"""Around the key, outside --paper."""
+_RUNGS = ladder(*_LADDER_STOPS)
 _FILTER_RADIUS_PIXELS = 25
 _FILTER_WINDOW = 1 / 10
 """Of the shorter side, outside --paper, so that the look does not depend on the resolution."""
@@ -59,7 +57,7 @@ def _shade_full(pixel: Pixel, _: tuple[()]) -> Shade:
 def _shade_reduced(pixel: Pixel, shape: Shape) -> Shade:
     """The table holds the square root of L as light."""
     grey = _grey(pixel.rgb)
-    root = look_up(pixel.table, shape, pixel.down, pixel.across, ladder.place_of(grey))
+    root = look_up(pixel.table, shape, pixel.down, pixel.across, rough_log2(grey))
     return shade_for(root * root, grey, pixel.value)
 
 
@@ -149,13 +147,13 @@ def _terms(scene: Scene, image: Floats, settings: Settings, rungs: Floats | None
     return np.moveaxis(race_terms(image, *nodes, pool, sprays, np.exp2(rungs)), 2, 0)
 
 
-def _ladder_terms(scene: Scene, image: Floats, settings: Settings, nodes: Nodes) -> Floats:
+def _ladder_terms(scene: Scene, levels: Floats, settings: Settings, nodes: Nodes) -> Floats:
     """Outside --paper, the three terms at the nodes for every rung."""
     from ..kernels.binned_sprays import race_terms
 
     # With the same sprays at every node, their error moves with the picture in a pan.
-    pool = spray_patterns.even(settings["sprays"] or 4, settings["points"], _reach(scene, image))
-    return np.moveaxis(race_terms(image, *nodes, pool), 2, 0)
+    pool = spray_patterns.even(settings["sprays"] or 4, settings["points"], _reach(scene, levels))
+    return np.moveaxis(race_terms(levels, *nodes, pool, _RUNGS), 2, 0)
 
 
 def _least(image: Floats) -> float:
@@ -172,11 +170,12 @@ def _plan_published(scene: Scene, settings: Settings) -> Plan:
         start = max(math.log2(_least(image)), float(np.median(levels)) - 16) - 1
         stop = max(math.log2(image.max() + TINY), start + 1)
         pixel, own = probes(scene, NO_MAPS), np.log2(np.maximum(image, TINY))
-        rungs = np.linspace(start, stop, _PAPER_RUNGS, dtype=np.float32)
-        place = np.clip((own - start) / (stop - start), 0, 1) * ((_PAPER_RUNGS - 1) * ladder.RUNG)
-        tables = [pack(soften(term)) for term in _terms(scene, image, settings, rungs)]
+        tables = [
+            pack(soften(term), start, stop)
+            for term in _terms(scene, image, settings, ladder(start, stop))
+        ]
         terms = [
-            look_up(table_on_host(table), shape, pixel.down, pixel.across, place.astype(np.int32))
+            look_up(table_on_host(table), shape, pixel.down, pixel.across, own)
             for table, shape in tables
         ]
     lightness = _Weights(scene, levels, settings).blend(terms, levels)
@@ -191,18 +190,19 @@ def _root_of_light(lightness: Values) -> Values:
 def _plan(scene: Scene, settings: Settings) -> Plan:
     if scene.paper:
         return _plan_published(scene, settings)
+    start, stop = _LADDER_STOPS
     levels = scene.shrink(scene.robust(scene.levels_of((1 / 3,) * 3)))
-    inside = np.exp(levels.clip(*_SPRAYED_STOPS) * np.float32(math.log(2)))
+    inside = levels.clip(start + 2, stop - 2)
     if _is_full(settings):
-        terms = _terms(scene, inside, settings, None)
+        terms = _terms(scene, np.exp2(inside), settings, None)
         lightness = _Weights(scene, levels, settings).blend(list(terms), levels)
         lightness = scene.history.follow_map("light", lightness[None], 0.01)
         return Plan(_shade_full, (), lightness**PAPER_GAMMA)
     nodes = _nodes(levels.shape, settings["grid"])
     terms = _ladder_terms(scene, inside, settings, nodes)
-    lightness = soften(_Weights(scene, levels, settings, nodes).blend(list(terms), _RUNG_STOPS))
+    lightness = soften(_Weights(scene, levels, settings, nodes).blend(list(terms), _RUNGS))
     lightness = scene.history.follow_map("light", lightness, 0.03)
-    table, shape = pack(_root_of_light(lightness))
+    table, shape = pack(_root_of_light(lightness), start, stop)
     return Plan(_shade_reduced, shape, table=table)
 
 

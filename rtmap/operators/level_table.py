@@ -9,20 +9,25 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..pixels import ladder
 from ..pixels.finish import Table
 from ..pixels.maths import Values, clamp, pair_dot
 from ..scene import Floats
 
+RUNGS = 48
 _TOP = 0x7FFF
 
 
 class Shape(NamedTuple):
-    last_place: Values
+    start: Values
+    """log2 of the lowest rung."""
+    rungs_a_stop: Values
     last_row: Values
     last_column: Values
-    column_words: Values
     row_words: Values
+
+
+def ladder(start: float, stop: float) -> Floats:
+    return np.linspace(start, stop, RUNGS, dtype=np.float32)
 
 
 def soften(values: Floats) -> Floats:
@@ -33,30 +38,29 @@ def soften(values: Floats) -> Floats:
     return values
 
 
-def pack(values: Floats) -> tuple[NDArray[np.int32], Shape]:
-    """From rows × columns × rungs values in 0..1. The outer nodes lie on the picture's edges."""
-    rows, columns, rungs = values.shape
+def pack(values: Floats, start: float, stop: float) -> tuple[NDArray[np.int32], Shape]:
+    """From rows × columns × RUNGS values in 0..1. The outer nodes lie on the picture's edges."""
+    rows, columns, _ = values.shape
     whole = (values * np.float32(_TOP) + np.float32(0.5)).astype(np.int32).clip(0, _TOP)
-    sides, words = whole[:, :-1] | whole[:, 1:] << 16, (rows - 1, columns - 1, rungs, 2)
+    sides, words = whole[:, :-1] | whole[:, 1:] << 16, (rows - 1, columns - 1, RUNGS, 2)
     table = np.empty(words, np.int32)
     table[..., 0], table[..., 1] = sides[:-1], sides[1:]
-    last = (rungs - 1) * ladder.RUNG - 1
-    return table, Shape(last, rows - 1.0, columns - 1.0, 2 * rungs, table[0].size)
+    return table, Shape(
+        start, (RUNGS - 1) / (stop - start), rows - 1.0, columns - 1.0, table[0].size
+    )
 
 
 def _split(position: Values, last: Values) -> tuple[Values, Values]:
-    position = clamp(position * last, 0, last - 1e-3)
+    position = clamp(position, 0, last - 1e-3)
     index = position.astype(np.int32)
     return index, position - index.astype(np.float32)
 
 
-def look_up(table: Table, shape: Shape, down: Values, across: Values, place: Values) -> Values:
-    """`place` is on the ladder, in whole numbers of which `ladder.RUNG` make a rung."""
-    place = clamp(place, 0, shape.last_place)
-    column, right = _split(across, shape.last_column)
-    row, lower = _split(down, shape.last_row)
-    cell = row * shape.row_words + column * shape.column_words
-    words = table(cell + (place >> ladder.RUNG_BITS) * 2, 4)
+def look_up(table: Table, shape: Shape, down: Values, across: Values, level: Values) -> Values:
+    rung, up = _split(level * shape.rungs_a_stop - shape.start * shape.rungs_a_stop, RUNGS - 1)
+    column, right = _split(across * shape.last_column, shape.last_column)
+    row, lower = _split(down * shape.last_row, shape.last_row)
+    words = table(row * shape.row_words + column * (2 * RUNGS) + rung * 2, 4)
     weights = [
         ((1 - right) * side).astype(np.int32) | (right * side).astype(np.int32) << 16
         for side in ((1 - lower) * _TOP, lower * _TOP)
@@ -64,5 +68,4 @@ def look_up(table: Table, shape: Shape, down: Values, across: Values, place: Val
     own, above = (
         pair_dot(words[i], weights[0]) + pair_dot(words[i + 1], weights[1]) for i in (0, 2)
     )
-    up = (place & ladder.RUNG - 1).astype(np.float32) * (1 / ladder.RUNG)
     return ((above - own).astype(np.float32) * up + own.astype(np.float32)) * _TOP**-2

@@ -110,6 +110,12 @@ def rough_fourth_root(x: Values) -> Values:
 
 
 @Step
+def rough_log2(x: Values) -> Values:
+    """In a kernel, only to 0.001, but sooner."""
+    return log2(at_least(x, TINY))
+
+
+@Step
 def pair_dot(a: Values, b: Values) -> Values:
     """Each word is a pair of signed 16-bit integers."""
     return (a << 16 >> 16) * (b << 16 >> 16) + (a >> 16) * (b >> 16)

@@ -72,3 +72,5 @@ def test_fast_logarithm_and_power():
     t = np.linspace(0.5**0.5, 2**0.5, 1000) - 1
     assert t * polynomial(t, fits.log2()) == pytest.approx(np.log2(1 + t), abs=2e-5)
     assert 1 + SIGNAL * polynomial(SIGNAL, fits.exp2()) == pytest.approx(2**SIGNAL, rel=2e-5)
+    m = 1 + SIGNAL
+    assert m - 1 + polynomial(m, fits.rough_log2()) == pytest.approx(np.log2(m), abs=1e-3)

@@ -8,8 +8,7 @@ import pytest
 import rtmap
 from rtmap.kernels import apply, binned_sprays, sprays
 from rtmap.kernels.taichi import processor, runtime, x86
-from rtmap.operators import OPERATORS, spray_patterns
-from rtmap.pixels import ladder
+from rtmap.operators import OPERATORS, level_table, spray_patterns
 from rtmap.pixels.finish import Pixel, table_on_host
 from rtmap.pixels.maths import TINY
 
@@ -165,7 +164,7 @@ def test_rough_arithmetic_does_not_pass_white(output, white):
 @pytest.mark.parametrize("points", [8, 250])
 def test_the_spray_kernel_against_plain_sums(points):
     image = np.random.default_rng(0).lognormal(0, 2, (9, 9)).astype(np.float32)
-    pool, levels = spray_patterns.even(2, points, (4, 4)), np.geomspace(2**-8, 2**8, 48, dtype="f")
+    pool, levels = spray_patterns.even(2, points, (4, 4)), np.exp2(level_table.ladder(-8, 8))
     with runtime.session("cpu"):
         found = sprays.race_terms(image, np.int32([4]), np.int32([4]), pool, 2, levels)[0, 0]
     y = image[4 + pool[..., :1], 4 + pool[..., 1:]].astype(np.float64)
@@ -180,12 +179,12 @@ def test_the_spray_kernel_against_plain_sums(points):
 @pytest.mark.parametrize("stops", [0, 0.3, 2])
 def test_binned_sprays_against_exact_ones(points, stops):
     """Sharing a point between two rungs blurs NR-ACE's step by less than a rung."""
-    image = np.exp2(np.random.default_rng(0).normal(0.1, stops, (9, 9)).astype(np.float32))
-    pool = spray_patterns.even(2, points, (4, 4))
+    levels = np.random.default_rng(0).normal(0.1, stops, (9, 9)).astype(np.float32)
+    pool, ladder = spray_patterns.even(2, points, (4, 4)), level_table.ladder(-9, 11)
     nodes = np.int32([0, 4, 8]), np.int32([1, 7])
     with runtime.session("cpu"):
-        exact = sprays.race_terms(image, *nodes, pool, 2, ladder.LEVELS)
-        error = binned_sprays.race_terms(image, *nodes, pool) - exact
+        exact = sprays.race_terms(np.exp2(levels), *nodes, pool, 2, np.exp2(ladder))
+        error = binned_sprays.race_terms(levels, *nodes, pool, ladder) - exact
     assert abs(error[:, :, :2]).max() < 0.006
     assert abs(error[:, :, 2]).max() < 0.1
     assert abs(error.mean()) < 0.001

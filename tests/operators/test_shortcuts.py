@@ -7,7 +7,6 @@ import rtmap
 from rtmap.kernels.taichi import runtime
 from rtmap.operators import OPERATORS, hdrace, level_table, mstm
 from rtmap.operators.parameters import settle
-from rtmap.pixels import ladder
 from rtmap.pixels.finish import table_on_host
 from rtmap.pixels.maths import MILD, mild_power
 
@@ -38,17 +37,17 @@ def test_the_root_of_hdraces_light():
 
 def test_a_table_of_levels_against_plain_interpolation():
     generator = np.random.default_rng(0)
-    values = generator.random((4, 6, ladder.LEVELS.size), np.float32)
+    values = generator.random((4, 6, level_table.RUNGS), np.float32)
     down, across = generator.uniform(-0.1, 1.1, (2, 500))
-    light = np.append(np.exp2(generator.uniform(-11, 13, 498)), (0, 1e15))
-    table, shape = level_table.pack(values)
-    found = level_table.look_up(table_on_host(table), shape, down, across, ladder.place_of(light))
+    levels = generator.uniform(-11, 13, 500)
+    table, shape = level_table.pack(values, -9, 11)
+    found = level_table.look_up(table_on_host(table), shape, down, across, levels)
     weights = [
         [np.interp(places, nodes, one) for one in np.eye(nodes.size)]
         for places, nodes in (
             (down, np.linspace(0, 1, 4)),
             (across, np.linspace(0, 1, 6)),
-            (light, ladder.LEVELS),
+            (levels, level_table.ladder(-9, 11)),
         )
     ]
     assert found == pytest.approx(np.einsum("yxl,yn,xn,ln->n", values, *weights), abs=2e-3)

@@ -20,7 +20,7 @@ MOST_HANDED = 64
 """Vectors of one run, from a leg to the next."""
 
 _CYCLES = {"maximum": 1, "minimum": 1, "bitwise_and": 1, "right_shift": 1, "divide": 12, "sqrt": 15}
-_CYCLES |= {"rough_inverse": 7, "rough_inverse_root": 7, "rough_fourth_root": 7}
+_CYCLES |= {"rough_inverse": 7, "rough_inverse_root": 7, "rough_fourth_root": 7, "rough_log2": 18}
 _CYCLES |= {"share_power": 45, "rough_share_power": 45, "log2": 28, "exp2": 30}
 _USUAL_CYCLES = 3
 _NEVER = 1 << 30

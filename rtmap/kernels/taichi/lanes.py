@@ -175,6 +175,13 @@ def _log2(x: Lanes) -> Lanes:
     return result
 
 
+def _rough_log2(x: Lanes) -> Any:
+    """A float's bits, read as an integer, are nearly its logarithm."""
+    bits, (constant, *rest) = x.view(np.int32), fits.rough_log2()
+    mantissa = (bits & 0x7FFFFF | 0x3F800000).view(np.float32)
+    return bits.astype(np.float32) * 2.0**-23 + polynomial(mantissa, (constant - 127, *rest))
+
+
 def _exp2(x: Lanes) -> Lanes:
     """Within 2e-5, relative. Results saturate at the ends of float32."""
     biased = clamp(x + 127, 1, 254)
@@ -208,6 +215,8 @@ def _own_way(step: maths.Step, *inputs: Any) -> Any:
         return _share_power(x, inputs[1], lambda x: x * _call(estimate, x))
     if step in (maths.share_power, maths.rough_share_power):
         return _share_power(x, inputs[1], np.sqrt)
+    if step is maths.rough_log2:
+        return _rough_log2(x)
     if step is maths.rough_fourth_root and estimate:
         return _call(estimate, _call(estimate, x))
     procedure = x86.procedure(step.__name__.removeprefix("rough_"), width)
