@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..pixels.finish import Pixel, Shade, table_on_host
-from ..pixels.maths import TINY, Colour, Values, clamp, largest, mix, rough_log2
+from ..pixels.maths import TINY, Colour, Values, at_least, clamp, largest, mix, rough_log2
 from ..scene import Floats, Scene
 from . import filters, leap, spray_patterns
 from .base import NO_MAPS, PAPER_GAMMA, Operator, Plan, probes, shade_for
@@ -56,7 +56,7 @@ def _shade_full(pixel: Pixel, _: tuple[()]) -> Shade:
 
 def _shade_reduced(pixel: Pixel, shape: Shape) -> Shade:
     """The table holds the square root of L as light."""
-    grey = _grey(pixel.rgb)
+    grey = at_least(_grey(pixel.rgb), TINY)
     root = look_up(pixel.table, shape, pixel.down, pixel.across, rough_log2(grey))
     return shade_for(root * root, grey, pixel.value)
 

@@ -164,6 +164,12 @@ def test_a_moving_light_leaves_no_trail(operator):
     assert abs((smoothed - alone)[70:110, 20:220].mean(axis=0)).max() <= 4
 
 
+@pytest.mark.parametrize("operator", OPERATORS)
+def test_a_black_frame_is_not_lifted(operator):
+    mapper = rtmap.ToneMapper(operator, "cpu", exposure=4, adaptation=1)
+    assert clips.luma(mapper.process(clips.frame(np.zeros((72, 128, 3))))).max() <= 17
+
+
 def test_no_smoothing_follows_at_once():
     found = levels([SCENE, SCENE * 3], smoothing=0)
     assert found[1] == levels([SCENE * 3])[0]
