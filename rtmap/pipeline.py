@@ -25,7 +25,7 @@ class Pipeline:
         self.said: set[str] = set()
         self._stream: tuple[Signal, Look, Meter] | None = None
         self.last: tuple[Scene | None, Rendering] | None = None
-        """How the last frame was mapped."""
+        """How the last frame was mapped. The scene lasts until the next thumbnail is made."""
 
     def reset(self) -> None:
         self._stream = None

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import sprays
-from .sprays import Floats, Integers, at_most, limited
+from .sprays import Floats, Integers, at_most, contrast
 from .taichi import memory, runtime
 from .taichi.launch import Launcher
 from .taichi.runtime import Array, Static, impl, ti
@@ -88,8 +88,8 @@ def _kernel(width: int) -> Launcher:
                 for group in range((end - first + _RUNGS - 1) // _RUNGS):
                     start, sums = first + group * _RUNGS, terms[nr_ace]
                     for k in ti.static(range(_RUNGS)):
-                        y, weight = levels[start + k], weights[start + k] * (share * part)
-                        sums += limited(spare[steep] - slope * y / (y + mu)) * weight
+                        weight = weights[start + k] * (share * part)
+                        sums += contrast(spare[steep], slope, mu, levels[start + k]) * weight
                     terms[nr_ace] = sums
 
     return Launcher(binned)

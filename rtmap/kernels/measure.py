@@ -61,6 +61,7 @@ def _kernel(target: Target, source: Source, shape: Hashable) -> Launcher:
 def measure(
     device: Device, given: Readable, source: Source, lattice: Lattice, decoding: Decoding
 ) -> Thumbnail:
+    """The thumbnail. It lasts until the next one is made."""
     if not device.on_host:
         return sampling.thumbnail_on_host(given.picture, source, lattice, decoding)
     runs = -(-lattice.columns // device.lanes)
@@ -69,5 +70,4 @@ def measure(
     _kernel(Target.of(device), source, shape)(
         device, *given.arrays, numbers, buffer, lattice.rows, runs
     )
-    # NumPy takes half as long over rows that follow each other.
-    return buffer.reshape(4, lattice.rows, -1)[:, :, : lattice.columns].copy()
+    return buffer.reshape(4, lattice.rows, -1)[:, :, : lattice.columns]

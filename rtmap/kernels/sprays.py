@@ -29,8 +29,10 @@ def at_most(values: runtime.Static, limit: runtime.Static):  # type: ignore[no-u
 
 
 @ti.func
-def limited(rise: runtime.Static):  # type: ignore[no-untyped-def]
-    """NR-ACE's contrast with one point."""
+def contrast(  # type: ignore[no-untyped-def]
+    steep: runtime.Static, slope: float, mu: float, y: float
+):
+    rise = steep - slope * y / (y + mu)
     return at_most(ti.select(rise > -0.5, rise, -0.5), 0.5)
 
 
@@ -72,12 +74,11 @@ def _race(width: int) -> Launcher:
                 for group in range(points // _GROUP):
                     first, part = spray * points + group * _GROUP, level * 0.0
                     for k in ti.static(range(_GROUP)):
-                        y = image[centre + offsets[first + k]]
-                        part += limited(steep - slope * y / (y + mu))
+                        part += contrast(steep, slope, mu, image[centre + offsets[first + k]])
                     terms[nr_ace] = terms[nr_ace] + part
                 for point in range((spray + 1) * points - points % _GROUP, (spray + 1) * points):
                     y = image[centre + offsets[point]]
-                    terms[nr_ace] = terms[nr_ace] + limited(steep - slope * y / (y + mu))
+                    terms[nr_ace] = terms[nr_ace] + contrast(steep, slope, mu, y)
             terms[rsr] = terms[rsr] * (1 / sprays)
             terms[nr_rsr] = terms[nr_rsr] * (1 / sprays)
             terms[nr_ace] = terms[nr_ace] * (1 / (sprays * points)) + 0.5

@@ -53,9 +53,7 @@ def _mirrored(size: int, side: int) -> NDArray[np.intp]:
 def _added(image: Floats, rows: int, columns: int) -> Floats:
     """For odd sides. On the flattened image, where each sum is one pass over adjacent floats."""
     height, width = image.shape[-2:]
-    margin = columns // 2
-    left, right = image[..., :margin][..., ::-1], image[..., ::-1][..., :margin]
-    padded = np.concatenate([left, image, right], -1).take(_mirrored(height, rows)[1:], -2)
+    padded = image.take(_mirrored(width, columns)[1:], -1).take(_mirrored(height, rows)[1:], -2)
     flat = padded.reshape(-1)
     for side, step in ((rows, padded.shape[-1]), (columns, 1)):
         size = flat.size - (side - 1) * step

@@ -111,8 +111,8 @@ def rough_fourth_root(x: Values) -> Values:
 
 @Step
 def rough_log2(x: Values) -> Values:
-    """In a kernel, only to 0.001, but sooner."""
-    return log2(at_least(x, TINY))
+    """Of positive numbers. In a kernel, only to 0.001, but sooner."""
+    return log2(x)
 
 
 @Step
