@@ -53,17 +53,19 @@ class Pipeline:
             picture = scale.scale(device, picture, (result.width, result.height))
             source = given._replace(picture=picture).source(self._choices.paper, look.samples)
             readable = memory.Readable(device, picture)
-            self.last, area = (None, look.unchanged), WHOLE
+            self.last, area, factor = (None, look.unchanged), WHOLE, 1.0
             if not look.passes_through:
                 lattice = Lattice.over(picture, look.samples)
                 thumbnail = measure.measure(device, readable, source, lattice, decoding)
                 scene = meter.read(picture, thumbnail, time)
                 self.last, area = (scene, look.plan(scene)), scene.area
-                decoding = decoding.scaled(2**-scene.smoothed_log_key)
+                factor = 2**-scene.smoothed_log_key
             plan, finish, stages, display = self.last[1]
             program = apply.Program(source, plan.shader, stages, look.samples is not None)
             encoding = pack.encoding(display, result.depth, result.layout.rgb)
-            job = apply.Job(decoding, plan.numbers, finish, encoding, area, plan.maps, plan.table)
+            job = apply.Job(
+                decoding, factor, plan.numbers, finish, encoding, area, plan.maps, plan.table
+            )
             apply.apply(device, readable, result, program, job)
 
 

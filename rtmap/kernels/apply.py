@@ -5,7 +5,7 @@ odd, upper and lower) travel together as the four parts of one `Lanes`.
 """
 
 from collections.abc import Hashable, Sequence
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -34,6 +34,9 @@ from .writing import Writer, Writing
 _TASK_PAIRS = 8
 _TASK_MAP_ROWS = 4
 
+Area = tuple[float, float, float, float]
+"""Top, left, bottom and right of what the maps cover, as shares of the picture."""
+
 
 class Program(NamedTuple):
     """What the pass must know when it is compiled."""
@@ -49,18 +52,19 @@ class Job(NamedTuple):
     """What changes from frame to frame."""
 
     decoding: unpack.Decoding
+    scale: float
+    """A factor on the decoded light."""
     numbers: tuple[Any, ...]
     look: Finish
     encoding: pack.Encoding
-    area: tuple[float, float, float, float]
-    """Top, left, bottom and right of what the maps cover, as shares of the picture."""
+    area: Area
     maps: NDArray[np.float32]
     """Maps × rows × columns."""
     table: NDArray[np.int32]
 
 
 class _Frame(NamedTuple):
-    """Everything that the kernel reads from its array of numbers."""
+    """The kernel's numbers that seldom change. A job's scale, numbers and look follow them."""
 
     table_start: Values
     reading: reading.Numbers
@@ -68,8 +72,6 @@ class _Frame(NamedTuple):
     inputs: tuple[Place, ...]
     outputs: tuple[Place, ...]
     decoding: unpack.Decoding
-    numbers: Any
-    look: Finish
     encoding: pack.Encoding
 
 
@@ -79,7 +81,7 @@ class _Variant(NamedTuple):
     reading: Reading
     writing: Writing
     maps: int
-    shape: Hashable
+    shapes: tuple[Hashable, Hashable]
 
     @property
     def lines(self) -> int:
@@ -93,7 +95,9 @@ class _Pair:
         self, variant: _Variant, arrays: Sequence[Expression], pair: Lanes, owner: Lanes
     ) -> None:
         self.variant, self.pair, target = variant, pair, variant.target
-        self.frame: _Frame = arguments.rebuild(arrays[6], variant.shape)
+        self.frame: _Frame
+        self.frame, (scale, self.numbers, self.look) = arguments.rebuild(arrays[6], *variant.shapes)
+        self.decoding = self.frame.decoding.scaled(scale)
         self.words, frame = Buffer(arrays[6], target), self.frame
 
         address = partial(target.address, arrays[10])
@@ -131,7 +135,7 @@ class _Pair:
         source, parts = program.source, self.strips.parts**2
         codes = several(self.reader.codes, run, 3, cycles=18, parts=4)
         rgb, value = unpack.to_light(
-            codes, frame.decoding, source.layout.rgb, source.transfer, source.paper
+            codes, self.decoding, source.layout.rgb, source.transfer, source.paper
         )
         maps = [
             later(partial(self.strips.read, number, both), run, cycles=12, parts=parts)
@@ -142,8 +146,8 @@ class _Pair:
         rough = self.variant.writing.layout.sample_bytes == 1 and not program.stages.plain
         arithmetic = COARSE if rough else EXACT
         pixel = Pixel(rgb, value, maps, across, down, self._table, arithmetic)
-        shade = program.shader(pixel, frame.numbers)
-        light = finish(shade, pixel, frame.look, program.stages, frame.encoding.black)
+        shade = program.shader(pixel, self.numbers)
+        light = finish(shade, pixel, self.look, program.stages, frame.encoding.black)
         return later(
             self.writer.write, run, *pack.to_signal(light, frame.encoding, rough), cycles=25
         )
@@ -211,39 +215,64 @@ def _ends(
     )
 
 
-def apply(device: Device, given: Readable, result: Picture, program: Program, job: Job) -> None:
-    """Draws the given picture into `result`."""
-    picture, canvas = given.picture, Canvas(device, result)
-    maps, map_rows, map_columns = job.maps.shape
-    top, left, bottom, right = job.area
-    pairs, row_runs = (picture.height + 1) // 2, runs(picture.width, device.lanes)
+@lru_cache(maxsize=8)
+def _prepared(
+    target: Target,
+    program: Program,
+    picture: Picture,
+    result: Layout,
+    places: tuple[tuple[Place, ...], tuple[Place, ...], int],
+    coding: tuple[unpack.Decoding, pack.Encoding],
+    maps: tuple[Area, tuple[int, ...]],
+    shape: Hashable,
+) -> tuple[NDArray[np.int32], Launcher, int]:
+    """What a stream's frames have in common: their `_Frame`, their kernel, and its lines."""
+    (inputs, outputs, start), (decoding, encoding) = places, coding
+    (top, left, bottom, right), (count, map_rows, map_columns) = maps
     down = Axis.of(picture.height, top, bottom, map_rows)
     across = Axis.of(picture.width, left, right, map_columns)
     frame = _Frame(
-        given.tables_start + job.maps.size,
-        reading.Numbers.of(picture, job.decoding.centre),
-        strips.Numbers(given.tables_start, row_runs, down, across),
-        given.places,
-        canvas.places,
-        job.decoding,
-        job.numbers,
-        job.look,
-        job.encoding,
+        start + count * map_rows * map_columns,
+        reading.Numbers.of(picture, decoding.centre),
+        strips.Numbers(start, runs(picture.width, target.lanes), down, across),
+        inputs,
+        outputs,
+        decoding,
+        encoding,
     )
-    words, shape = arguments.flatten(frame)
+    words, own_shape = arguments.flatten(frame)
+    ends = _ends(program, picture.siting, result, bool(decoding.curves), target.on_host)
+    variant = _Variant(target, program, *ends, count, (own_shape, shape))
+    return words, _kernel(variant), variant.lines
+
+
+def apply(device: Device, given: Readable, result: Picture, program: Program, job: Job) -> None:
+    """Draws the given picture into `result`."""
+    picture, canvas = given.picture, Canvas(device, result)
+    words, shape = arguments.flatten((job.scale, job.numbers, job.look))
+    common, kernel, lines = _prepared(
+        Target.of(device),
+        program,
+        picture._replace(planes=()),
+        result.layout,
+        (given.places, canvas.places, given.tables_start),
+        (job.decoding, job.encoding),
+        (job.area, job.maps.shape),
+        shape,
+    )
     tables = [job.maps.reshape(-1).view(np.int32), job.table.reshape(-1)]
-    *inputs, numbers = given.send(words, tables)
-    ends = _ends(program, picture.siting, result.layout, bool(job.decoding.curves), device.on_host)
-    variant = _Variant(Target.of(device), program, *ends, maps, shape)
+    *inputs, numbers = given.send([common, words], tables)
+    maps, map_rows, _ = job.maps.shape
+    pairs, row_runs = (picture.height + 1) // 2, runs(picture.width, device.lanes)
     strip_runs = max(maps * map_rows * row_runs * 2, 1)
     arrays = [
         *inputs,
         *canvas.arrays,
         numbers,
         memory.scratch(device, "strips", strip_runs * device.lanes, np.float32),
-        *memory.lines(device, "lines", rows.owners(device, pairs) * variant.lines, row_runs),
+        *memory.lines(device, "lines", rows.owners(device, pairs) * lines, row_runs),
     ]
     # A GPU has no addresses, and reads none.
     addresses = memory.addresses([*arrays[:9], relay.slots(device)]) if device.on_host else numbers
-    _kernel(variant)(device, *arrays, addresses, map_rows, pairs, row_runs)
+    kernel(device, *arrays, addresses, map_rows, pairs, row_runs)
     canvas.deliver()

@@ -31,7 +31,7 @@ def _kernel(target: Target, source: Source, shape: Hashable) -> Launcher:
         *inputs, numbers, thumbnail = rows.arrays(*arrays)
 
         def start(row: Lanes, _: Lanes) -> tuple[Lanes, Any]:
-            return row, arguments.rebuild(numbers, shape)
+            return row, arguments.rebuild(numbers, shape)[0]
 
         def sample(work: tuple[Lanes, Any], run: Lanes) -> None:
             row, (lattice, decoding, places, runs) = work

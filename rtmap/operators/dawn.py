@@ -44,7 +44,7 @@ def _plan(scene: Scene, settings: Settings) -> Plan:
         a = low + (high - low) * a / (a + high)
     if settings["key"] == "global":
         return naka_rushton.global_plan(scene, a)
-    return naka_rushton.local_plan(scene, a, settings["windows"])
+    return naka_rushton.local_plan(scene, a, settings["windows"], usual_count=2)
 
 
 OPERATOR = Operator(

@@ -77,6 +77,21 @@ def box(image: Floats, window: Window, step: int = 1) -> Floats:
     return means * np.float32(1 / (rows * columns))
 
 
+@lru_cache(maxsize=8)
+def _box_matrices(shape: tuple[int, ...], windows: tuple[Window, ...]) -> tuple[Floats, Floats]:
+    down = [_box_matrix(shape[0], window.rows, 1, False) for window in windows]
+    across = [_box_matrix(shape[1], window.columns, 1, True) for window in windows]
+    return np.array(down), np.array(across)
+
+
+def boxes(image: Floats, windows: tuple[Window, ...]) -> Floats:
+    """`box` of one image, for each of the windows."""
+    if windows[0].exact or max(image.shape) > _LONGEST_MATRIX:
+        return np.array([box(image, window) for window in windows])
+    down, across = _box_matrices(image.shape, windows)
+    return _product(_product(down, image), across)
+
+
 def _box_at(image: Floats, window: Window, nodes: Nodes) -> Floats:
     if max(image.shape[-2:]) > _LONGEST_MATRIX:
         return box(image, window).take(nodes[0], -2).take(nodes[1], -1)

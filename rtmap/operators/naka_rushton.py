@@ -5,14 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..pixels.finish import Pixel, Shade
-from ..pixels.maths import TINY, Values, at_least, largest, mix
+from ..pixels.maths import TINY, Values, at_least, exp2, largest, log2, mix
 from ..scene import Scene, Window
 from . import filters
 from .base import Fold, Plan
 from .parameters import Parameter, several, whole
 
-_WINDOWS = 3
-"""Maps that the local kernel always has, so that fewer windows need no other kernel."""
 _SLACK_STOPS = 0.15
 _DETAIL_LIMIT_STOPS = 1.0
 _DETAIL_WINDOW = 1 / 24
@@ -70,8 +68,8 @@ def _textured_plan(scene: Scene, midpoint: float, strength: float) -> Plan:
     steps = mix(*_TEXTURE_ROUGH, scene.spread.bright if scene.spread else 0)
     limit = (rough * rough * steps + _TEXTURE_LEAST).clip(0, _TEXTURE_STOPS)
     k = strength / (1 + np.square(np.square((square - level * level) / (limit * limit))))
-    logs = np.log2(at_least(np.array([mean, k]), TINY))
-    mean, k = np.exp2(scene.history.follow_map("texture", logs, _TEXTURE_SLACK_STOPS))
+    logs = log2(at_least(np.array([mean, k]), TINY))
+    mean, k = exp2(scene.history.follow_map("texture", logs, _TEXTURE_SLACK_STOPS))
     mean *= np.float32(2**-scene.smoothed_log_key)
     maps = filters.box(np.array([k * mean, -k]), Window(3, 3))
     maps[0] += midpoint
@@ -113,13 +111,21 @@ def _shade_local(pixel: Pixel, numbers: _Local) -> Shade:
 
 
 def local_plan(
-    scene: Scene, a: float, divisors: tuple[int, ...], detail: float = 0.0, contrast: float = 1.0
+    scene: Scene,
+    a: float,
+    divisors: tuple[int, ...],
+    usual_count: int,
+    detail: float = 0.0,
+    contrast: float = 1.0,
 ) -> Plan:
-    """The mean gain over several local keys, after optional gains on detail and on contrast."""
+    """The mean gain over several local keys, after optional gains on detail and on contrast.
+
+    Fewer keys than the usual count are made up to it, so that they need no other kernel.
+    """
     logs, side = scene.shrink(scene.log_value), min(scene.height, scene.width)
-    keys = np.array([filters.box(logs, scene.window(side // d, logs)) for d in divisors])
+    keys = filters.boxes(logs, tuple([scene.window(side // d, logs) for d in divisors]))
     keys = scene.history.follow_map("keys", keys, _SLACK_STOPS)
-    spare, bases, steepness = max(_WINDOWS - len(divisors), 0), [], 1.0
+    spare, bases, steepness = max(usual_count - len(divisors), 0), [], 1.0
     if raised := contrast > 1 and not scene.paper:
         spread = scene.history.follow("spread", scene.percentile(90) - scene.percentile(10))
         steepness = min(max(_FULL_SPREAD_STOPS / max(spread, 1), 1), contrast)
@@ -132,8 +138,8 @@ def local_plan(
     weights = (1 / len(divisors),) * len(divisors) + (0.0,) * spare
 
     def fold(midpoint: float, share: float, _: float = 0) -> Plan:
-        local = np.exp2(keys * share) * midpoint
-        maps = np.concatenate([local, *[local[:1]] * spare, *bases])
+        local = exp2(keys, share) * midpoint
+        maps = np.concatenate([local, *[local[:1]] * spare, *bases]) if spare or bases else local
         return Plan(_shade_local, _Local(weights, detail, steepness**share - 1), maps)
 
     return fold(a, 1)._replace(fold=Fold(a, fold))

@@ -8,7 +8,7 @@ from .parameters import Parameter, Settings, number
 
 def _plan(scene: Scene, settings: Settings) -> Plan:
     return naka_rushton.local_plan(
-        scene, settings["a"], settings["windows"], settings["detail"], settings["contrast"]
+        scene, settings["a"], settings["windows"], 3, settings["detail"], settings["contrast"]
     )
 
 

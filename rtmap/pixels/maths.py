@@ -60,6 +60,11 @@ def log2(x: NDArray[np.float32]) -> NDArray[np.float32]:
     return np.log(x) * np.float32(1 / math.log(2))
 
 
+def exp2(x: NDArray[np.float32], factor: float = 1.0) -> NDArray[np.float32]:
+    """Of x times the factor. As `log2`."""
+    return np.exp(x * np.float32(factor * math.log(2)))
+
+
 def power(x: Values, exponent: Values) -> Values:
     """x to a power, with x raised to TINY first."""
     x = at_least(x, TINY)

@@ -56,7 +56,7 @@ class Decoding(NamedTuple):
     code_scale: Values = 1.0
     code_unit: Values = 1.0
 
-    def scaled(self, factor: float) -> "Decoding":
+    def scaled(self, factor: Values) -> "Decoding":
         """The same, with the light multiplied by a factor."""
         rows = tuple((r * factor, g * factor, b * factor) for r, g, b in self.to_bt709)
         return self._replace(to_bt709=rows)

@@ -98,8 +98,14 @@ def crop(thumbnail: Floats, area: Area) -> Floats:
     return thumbnail
 
 
+def thinned(image: Floats, samples: int) -> Floats:
+    """Every so many of its columns, which leave about that many samples."""
+    return image[..., :: max(round(image.shape[-2] * image.shape[-1] / samples), 1)]
+
+
 def _lit(levels: Floats, black: float) -> Floats:
-    ranked = np.sort(levels, None)
+    ranked = levels.flatten()
+    ranked.sort()
     return ranked[ranked.searchsorted(np.float32(black), "right") :]
 
 

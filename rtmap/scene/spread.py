@@ -11,7 +11,7 @@ import numpy as np
 
 from ..colour.matrices import LUMA_WEIGHTS
 from ..pixels.maths import TINY, at_least, log2
-from .light import BLACK, Floats, grey, measure
+from .light import BLACK, Floats, grey, measure, thinned
 from .temporal import Smoother
 
 FINE_SAMPLES, FEW_SAMPLES = 9000, 2000
@@ -50,7 +50,7 @@ class Spread(NamedTuple):
     page: float = 0.0
 
     def smoothed(self, smoother: Smoother) -> "Spread":
-        slow = Spread(*(smoother.follow(f"spread {i}", x) for i, x in enumerate(self)))
+        slow = Spread(*smoother.follow_each("levels", self))
         # When all grows brighter, a peak that lagged would clip it. And were the middle to lag, a
         # fade to white would overshoot and then sink.
         # The median leaps where a second level takes over; the key does not.
@@ -58,7 +58,7 @@ class Spread(NamedTuple):
         middle = slow.middle + rise
         peak = max(slow.peak, min(slow.peak + rise - _LAG_STOPS, self.peak))
         page = max(slow.page, min(ramp(middle - peak, _PAGE_AT_PEAK), self.page))
-        return slow._replace(middle=middle, peak=peak, page=page)
+        return Spread(slow.key, slow.body, middle, peak, slow.top, slow.bright, page)
 
 
 def ramp(x: float, ends: tuple[float, float]) -> float:
@@ -71,7 +71,7 @@ def _at(ranked: Floats, *ranks: float) -> list[float]:
 
 def spread(thumbnail: Floats, values: Floats, samples: int) -> Spread:
     """`values` are the thumbnail's own `Levels.ranked`."""
-    thumbnail = thumbnail[..., :: max(thumbnail[0].size // samples, 1)]
+    thumbnail = thinned(thumbnail, samples)
     luminance = at_least(grey(LUMA_WEIGHTS["bt709"], thumbnail), TINY)
     levels = np.maximum(log2(luminance), thumbnail[3] - np.float32(math.log2(_COLOUR_ROOM)))
     _, key, lit = measure(levels, BLACK, graded=True)

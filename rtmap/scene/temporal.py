@@ -6,7 +6,7 @@ comes back, so does that state.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -98,6 +98,11 @@ class Smoother:
         self._state[name] = float(value + (self._state.get(name, value) - value) * self._keep)
         return self._state[name]
 
+    def follow_each(self, name: str, values: Sequence[float]) -> list[float]:
+        keep, pairs = self._keep, zip(values, self._state.get(name, values), strict=True)
+        self._state[name] = found = [new + (old - new) * keep for new, old in pairs]
+        return found
+
     def now_and_then(self, name: str, level: float, measure: Callable[[], float]) -> float:
         """Its last result, while that is recent. For a number that will be followed slowly anyway.
 
@@ -122,6 +127,6 @@ class Smoother:
 
     def follow_area(self, found: Area | None) -> Area:
         """Keeps maps from jumping when an edge turns black. With none found, the last one stays."""
-        edges = found or [self._state.get(f"edge {i}", edge) for i, edge in enumerate(WHOLE)]
-        top, left, bottom, right = (self.follow(f"edge {i}", edge) for i, edge in enumerate(edges))
+        edges = found or self._state.get("area", WHOLE)
+        top, left, bottom, right = self.follow_each("area", edges)
         return top, left, bottom, right

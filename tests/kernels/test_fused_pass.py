@@ -104,8 +104,7 @@ def assert_carried_out(operator, frame, monkeypatch):
     monkeypatch.setattr(apply, "apply", lambda *given: (calls.append(given), real(*given)))
     result = rtmap.ToneMapper(operator, "cpu").process(frame)
     *_, program, job = calls[0]
-    unscaled = rtmap.frames.decode.Input.of_frame(frame).decoding
-    light = light_of(frame) * job.decoding.to_bt709[0][0] / unscaled.to_bt709[0][0]
+    light = light_of(frame) * job.scale
     # The four pixels of a 2×2 block share the position between them.
     down, across = ((np.arange(side) // 2 * 2 + 1) / side for side in light.shape[:2])
     maps = [video.stretched(image, down, across) for image in job.maps]

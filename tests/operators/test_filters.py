@@ -15,6 +15,8 @@ def test_against_plain_sums(shape):
     for side in (1, 4, 7, 61):
         found = filters.box(np.stack([image, -image]), Window(side, side), 2)
         assert abs(found[1] + plain.box(image, side)[::2, ::2]).max() < 1e-5
+    found = filters.boxes(image, (Window(3, 3), Window(61, 61)))
+    assert abs(found - [plain.box(image, side) for side in (3, 61)]).max() < 1e-5
     for sigma in (0.8, 30):
         (found,) = filters.gaussians(image, [(sigma / 2**0.5,) * 2], coarse=True)
         assert abs(found - plain.gaussian(image, sigma)).max() < 1e-4

@@ -5,7 +5,7 @@ a scalar `Lanes` in the place of each number.
 """
 
 import struct
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from functools import cache
 from itertools import count
 from typing import Any
@@ -40,9 +40,14 @@ def flatten(numbers: tuple[Any, ...]) -> tuple[NDArray[np.int32], Hashable]:
     return np.frombuffer(bytearray(packed), np.int32), tuple(shape)
 
 
-def rebuild(array: Expression, shape: Any) -> Any:
-    """Inside a kernel: the tuples that `flatten` was given."""
-    words, places = count(), count(1)
+def rebuild(array: Expression, *shapes: Hashable) -> list[Any]:
+    """Inside a kernel: the tuples that `flatten` was given, whose words follow each other."""
+    words = count()
+    return [_rebuilt(array, shape, words) for shape in shapes]
+
+
+def _rebuilt(array: Expression, shape: Any, words: Iterator[int]) -> Any:
+    places = count(1)
     sources = [[next(places if code == "t" else words) for code in codes] for _, codes in shape]
 
     def build(code: str, source: int) -> Any:

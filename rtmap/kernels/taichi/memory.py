@@ -17,6 +17,8 @@ from ...pixels.picture import Bytes, Picture
 from .buffers import Lines
 from .runtime import Device
 
+Words = NDArray[np.int32]
+
 SCALARS = 1024
 """Words at the head of a kernel's array of numbers, for what `arguments.flatten` gives."""
 
@@ -111,12 +113,12 @@ class Readable:
         self._size = pictures.padded_size(picture, device.lanes)
         self.places = _places(scratch_picture(device, "staged", picture), SCALARS)
 
-    def send(self, scalars: NDArray[np.int32], tables: Sequence[NDArray[np.int32]]) -> list[Any]:
+    def send(self, scalars: Sequence[Words], tables: Sequence[Words]) -> list[Any]:
         """Gives the kernel's three planes and its array of numbers."""
-        device, size = self._device, SCALARS + sum(table.size for table in tables)
+        device, size = self._device, SCALARS + sum(map(len, tables))
         extra = 0 if device.on_host else self._size // 4
         words = host_scratch(device, "numbers", 4 * (size + extra)).view(np.int32)
-        words[: scalars.size] = scalars
+        np.concatenate(scalars, out=words[: sum(map(len, scalars))])
         np.concatenate(tables, out=words[self.tables_start :])
         if device.on_host:
             return [*self.arrays, words]
