@@ -9,7 +9,7 @@ from rtmap.colour.matrices import PRIMARIES, convert_primaries
 from rtmap.look import DEFAULT_SMOOTHING_SECONDS, GRADED, fit, look
 from rtmap.operators import OPERATORS, dawn, naka_rushton
 from rtmap.operators.parameters import settle
-from rtmap.pixels import unpack
+from rtmap.pixels import sampling, unpack
 from rtmap.scene import light, spread, temporal
 
 FOLDER = Path(__file__).parent
@@ -55,7 +55,18 @@ def _constants() -> dict[str, str]:
         "WINSOR_HIGH": 100 * light.WINSOR[1],
     }
     pairs = {}
-    for module in (fits, transfer, light, spread, look, fit, temporal, unpack, naka_rushton):
+    for module in (
+        fits,
+        transfer,
+        light,
+        spread,
+        look,
+        fit,
+        temporal,
+        unpack,
+        sampling,
+        naka_rushton,
+    ):
         for name, value in vars(module).items():
             match value:
                 case int() | float():

@@ -66,8 +66,9 @@ def measure(
         return sampling.thumbnail_on_host(given.picture, source, lattice, decoding)
     runs = -(-lattice.columns // device.lanes)
     numbers, shape = _flattened((lattice, decoding, given.places, runs))
-    buffer = memory.scratch(device, "thumbnail", 4 * lattice.rows * runs * device.lanes, np.float32)
+    lines = source.thumbnail_planes * lattice.rows
+    buffer = memory.scratch(device, "thumbnail", lines * runs * device.lanes, np.float32)
     _kernel(Target.of(device), source, shape)(
         device, *given.arrays, numbers, buffer, lattice.rows, runs
     )
-    return buffer.reshape(4, lattice.rows, -1)[:, :, : lattice.columns]
+    return buffer.reshape(-1, lattice.rows, runs * device.lanes)[:, :, : lattice.columns]

@@ -6,13 +6,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..colour.matrices import LUMA_WEIGHTS
 from . import picture as pictures
 from . import unpack
-from .maths import Colour, Values, clamp, largest, scatter
+from .maths import Colour, Values, clamp, dot, largest, scatter
 from .picture import Component, Layout, Picture
 
 Thumbnail = NDArray[np.float32]
-"""4 × rows × columns: linear R, G and B, and log2 of the largest of them."""
+"""Planes of linear R, G and B, and of log2 of the largest of them. Outside --paper there is a
+fifth: log2 of the luminance, or of that largest over COLOUR_ROOM if this is more."""
+COLOUR_ROOM = 1.5
+"""A coloured sign or coloured text may reach the display's full primary before it dims the rest."""
 
 
 class Source(NamedTuple):
@@ -23,6 +27,10 @@ class Source(NamedTuple):
     paper: bool
     cautious: bool = False
     """Whether samples are dimmed by what may be an artefact of shared chroma."""
+
+    @property
+    def thumbnail_planes(self) -> int:
+        return 4 if self.paper else 5
 
 
 class Lattice(NamedTuple):
@@ -70,7 +78,7 @@ def sample(
     row: Values,
     column: Values,
 ) -> Colour:
-    """The thumbnail's four values. Each plane is a function that reads words, and a stride."""
+    """The thumbnail's values. Each plane is a function that reads words, and a stride."""
 
     def position(cell: Values, offset: Values, size: Values, last: Values) -> Values:
         place = (cell.astype(np.float32) + (offset * 0.9 + 0.5)) * size
@@ -101,7 +109,11 @@ def sample(
     chroma = [read(component, y, [x])[0] - numbers.centre for component in layout.components[1:]]
     codes = [_sure_luma(lumas, chroma, numbers) if cautious else lumas[0], *chroma]
     light = unpack.to_light(codes, numbers, layout.rgb, source.transfer, source.paper)
-    return (*light.rgb, np.log2(light.value))
+    found = (*light.rgb, np.log2(light.value))
+    if source.paper:
+        return found
+    luminance = dot(LUMA_WEIGHTS["bt709"], light.rgb)
+    return (*found, np.log2(np.maximum(luminance, light.value * (1 / COLOUR_ROOM))))
 
 
 def thumbnail_on_host(

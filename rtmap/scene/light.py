@@ -98,11 +98,6 @@ def crop(thumbnail: Floats, area: Area) -> Floats:
     return thumbnail
 
 
-def thinned(image: Floats, samples: int) -> Floats:
-    """Every so many of its columns, which leave about that many samples."""
-    return image[..., :: max(round(image.shape[-2] * image.shape[-1] / samples), 1)]
-
-
 def _lit(levels: Floats, black: float) -> Floats:
     ranked = levels.flatten()
     ranked.sort()

@@ -7,7 +7,7 @@ from ..pixels.picture import Picture
 from ..pixels.sampling import Thumbnail
 from . import light
 from .scene import Scene
-from .spread import FINE_SAMPLES, spread
+from .spread import spread
 from .temporal import Smoother
 
 
@@ -32,13 +32,11 @@ class Meter(NamedTuple):
         area = smoother.follow_area(found)
         area = area if self.coarse else light.WHOLE  # A crop would move maps of single pixels.
         thumbnail = light.crop(thumbnail, area)
-        graded = self.signal.graded
-        levels = light.thinned(thumbnail[3], FINE_SAMPLES) if graded else thumbnail[3]
-        measured = light.measure(levels, black, graded)
+        measured = light.measure(thumbnail[3], black, self.signal.graded)
         key = smoother.follow("key", measured.log_target)
         lies = None
-        if graded:
-            lies = spread(thumbnail, measured.ranked, self.spread_samples).smoothed(smoother)
+        if self.signal.graded:
+            lies = spread(thumbnail[4], measured.ranked, self.spread_samples).smoothed(smoother)
         height, width = picture.height * (area[2] - area[0]), picture.width * (area[3] - area[1])
         stops = measured.log_key, key, lies, measured.ranked
         return Scene(thumbnail, height, width, smoother, False, self.coarse, area, event, *stops)

@@ -1,24 +1,19 @@
 """Where graded video's light lies, black aside, and what kind of scene that makes it.
 
-Levels here are log2 of the luminance, or of max(R, G, B) / _COLOUR_ROOM if that is more. So a
-coloured sign or coloured text may reach the display's full primary before it dims the rest.
+Levels here are those of the thumbnail's fifth plane, which are mostly log2 of the luminance.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..colour.matrices import LUMA_WEIGHTS
-from ..pixels.maths import TINY, at_least, log2
-from .light import BLACK, Floats, grey, measure, thinned
+from .light import BLACK, Floats, measure
 from .temporal import Smoother
 
 FINE_SAMPLES, FEW_SAMPLES = 9000, 2000
 """Enough for a curve that is smoothed over time too; and for telling night from day."""
 _LAG_STOPS = 0.3
 """How far the peak may lag when all grows brighter. The curve has about this much room over it."""
-_COLOUR_ROOM = 1.5
 _LOW_RANK, _BRIGHT_RANK, _TOP_RANK = 0.3, 0.99, 0.999
 _PEAK_RANKS = (0.97, 0.995)
 _OUTLIER_STOPS = 1.0
@@ -69,12 +64,9 @@ def _at(ranked: Floats, *ranks: float) -> list[float]:
     return [float(ranked[int(rank * ranked.size)]) for rank in ranks]
 
 
-def spread(thumbnail: Floats, values: Floats, samples: int) -> Spread:
+def spread(levels: Floats, values: Floats, samples: int) -> Spread:
     """`values` are the thumbnail's own `Levels.ranked`."""
-    thumbnail = thinned(thumbnail, samples)
-    luminance = at_least(grey(LUMA_WEIGHTS["bt709"], thumbnail), TINY)
-    levels = np.maximum(log2(luminance), thumbnail[3] - np.float32(math.log2(_COLOUR_ROOM)))
-    _, key, lit = measure(levels, BLACK, graded=True)
+    _, key, lit = measure(levels[:, :: max(levels.size // samples, 1)], BLACK, graded=True)
     low, middle, high, top = _at(lit, _LOW_RANK, 0.5, _BRIGHT_RANK, _TOP_RANK)
     usual = int(lit.searchsorted(np.float32(high + _OUTLIER_STOPS)))
     highs = lit[int(_PEAK_RANKS[0] * usual) : int(_PEAK_RANKS[1] * usual) + 1]
