@@ -219,14 +219,17 @@ def _ends(
 def _prepared(
     target: Target,
     program: Program,
-    picture: Picture,
+    picture: Any,
     result: Layout,
     places: tuple[tuple[Place, ...], tuple[Place, ...], int],
     coding: tuple[unpack.Decoding, pack.Encoding],
     maps: tuple[Area, tuple[int, ...]],
     shape: Hashable,
 ) -> tuple[NDArray[np.int32], Launcher, int]:
-    """What a stream's frames have in common: their `_Frame`, their kernel, and its lines."""
+    """What a stream's frames have in common: their `_Frame`, their kernel, and its lines.
+
+    The `picture` comes without its planes.
+    """
     (inputs, outputs, start), (decoding, encoding) = places, coding
     (top, left, bottom, right), (count, map_rows, map_columns) = maps
     down = Axis.of(picture.height, top, bottom, map_rows)

@@ -6,7 +6,7 @@ twenty or so rungs that they span, and each rung is held against the ladder only
 
 import math
 from functools import cache, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,7 @@ from .taichi.runtime import Array, Static, impl, ti
 _RUNG_BITS, _FIRST_RUNG = 20, 1024
 """A point's *place* on the ladder is an integer with so many bits within a rung, and rungs numbered
 from this one. Read as floats, places keep their order, and can be compared without a branch."""
+_LOWEST_PLACE = np.int32(_FIRST_RUNG << _RUNG_BITS)
 _COUNT_BITS = 44
 """A rung's word holds the sum of its points' places, and from this bit on their number."""
 _POINTS, _RUNGS = 10, 4
@@ -95,9 +96,24 @@ def _kernel(width: int) -> Launcher:
     return Launcher(binned)
 
 
+class _Walk(NamedTuple):
+    """Through an image that is mirrored outwards, as far as the sprays reach."""
+
+    rows: NDArray[np.intp]
+    columns: NDArray[np.intp]
+    offsets: Integers
+    centre: int
+    """Of the image's own first sample."""
+
+
 @lru_cache(maxsize=4)
-def _mirrored(size: int, margin: int) -> NDArray[np.intp]:
-    return np.pad(np.arange(size), margin, "symmetric")
+def _walk(shape: tuple[int, ...], pool_bytes: bytes) -> _Walk:
+    pool = np.frombuffer(pool_bytes, np.int32).reshape(-1, 2)
+    down, across = reach = np.abs(pool).max(axis=0).tolist()
+    pairs = zip(shape, reach, strict=True)
+    rows, columns = (np.pad(np.arange(size), margin, "symmetric") for size, margin in pairs)
+    offsets = pool[:, 0] * columns.size + pool[:, 1]
+    return _Walk(rows, columns, offsets, down * columns.size + across)
 
 
 def race_terms(
@@ -111,12 +127,11 @@ def race_terms(
     device, stops_a_rung, width = runtime.current(), float(ladder[1] - ladder[0]), ladder.size
     if not device.on_host:
         return sprays.race_terms(np.exp2(levels), rows, columns, pool, len(pool), np.exp2(ladder))
-    places = ((levels - ladder[0]) * np.float32(2**_RUNG_BITS / stops_a_rung)).astype(np.int32)
-    places = places.clip(0, (width - 1 << _RUNG_BITS) - 1) + (_FIRST_RUNG << _RUNG_BITS)
-    down, across = (int(np.abs(pool[..., axis]).max()) for axis in (0, 1))
-    places = places.take(_mirrored(levels.shape[1], across), 1)
-    places, stride = places.take(_mirrored(levels.shape[0], down), 0), places.shape[1]
-    centres = (rows[:, None] + down) * stride + (columns + across)
+    walk, scale = _walk(levels.shape, pool.tobytes()), 2**_RUNG_BITS / stops_a_rung
+    places = ((levels - ladder[0]) * scale).astype(np.int32) + _LOWEST_PLACE
+    places = places.clip(_LOWEST_PLACE, np.int32(_LOWEST_PLACE + (width - 1 << _RUNG_BITS) - 1))
+    places = places.take(walk.columns, 1).take(walk.rows, 0)
+    centres = rows[:, None] * walk.columns.size + (columns + walk.centre)
     spare, terms = (
         memory.host_scratch(device, role, size * ladder.nbytes).view(np.float32).reshape(-1, width)
         for role, size in (("steep", device.threads * _SPARE_VECTORS), ("terms", centres.size * 3))
@@ -124,7 +139,7 @@ def race_terms(
     _kernel(width)(
         device,
         places.reshape(-1).view(np.float32),
-        (pool[..., 0] * stride + pool[..., 1]).reshape(-1),
+        walk.offsets,
         centres.reshape(-1),
         np.exp2(ladder.take(np.arange(width + _RUNGS), mode="clip")),
         spare,
@@ -132,4 +147,4 @@ def race_terms(
         *pool.shape[:2],
         stops_a_rung * math.log(2),
     )
-    return np.moveaxis(terms.reshape(3, rows.size, columns.size, -1), 0, 2)
+    return terms.reshape(3, rows.size, columns.size, -1).transpose(1, 2, 0, 3)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..pixels.maths import at_least
+from ..pixels.maths import Values, at_least
 from ..scene import Floats, Window
 
 Nodes = tuple[NDArray[np.int32], NDArray[np.int32]]
@@ -135,13 +135,13 @@ def gaussians(image: Floats, sigmas: Sequence[tuple[float, float]], coarse: bool
     return np.array(blurs, np.float32)
 
 
-def guided(moments: Floats, window: Window, epsilon: float, nodes: Nodes | None = None) -> Floats:
+def guided(moments: Floats, window: Window, epsilon: Values, nodes: Nodes | None = None) -> Floats:
     """Slope and intercept of He, Sun and Tang's guided filter: filtered = slope·guide + intercept.
 
     The `moments` may have been shrunk. With `nodes`, the result is for those alone.
     """
     means = box(moments, window)
-    guide, squares, image, products = (*means, *means)[:4]
+    guide, squares, image, products = (list(means) * 2)[:4]
     slope = (products - guide * image) / (at_least(squares - guide * guide, 0) + epsilon)
     lines = np.array([slope, image - slope * guide])
     return box(lines, window) if nodes is None else _box_at(lines, window, nodes)

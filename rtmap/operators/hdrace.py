@@ -6,7 +6,6 @@ interpolates in that table. Outside --paper, the blend of the terms is tabulated
 """
 
 import math
-from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -35,6 +34,7 @@ _FIXED_WEIGHTS = {
     "nr-ace": (0.0, 1.0),
 }
 """β and γ of each part; None where it comes from the picture."""
+_POWERS = np.array([[1], [0]], np.float32)
 
 
 def _grey(rgb: Colour) -> Values:
@@ -75,46 +75,49 @@ class _Weights:
             spread, least = float(levels.std(dtype=np.float64)), 1e-6
         else:
             ranked = np.sort(levels, None)
-            found = ranked[(np.array([0.005, 0.25, 0.75, 0.995]) * ranked.size).astype(int)]
-            darkest, low, high, brightest, spread = (
-                scene.history.follow(f"weights {i}", float(x))
-                for i, x in enumerate([*found, math.sqrt(filters.mean_and_variance(ranked)[1])])
-            )
+            found = [float(ranked[int(rank * ranked.size)]) for rank in (0.005, 0.25, 0.75, 0.995)]
+            found.append(math.sqrt(filters.mean_and_variance(ranked)[1]))
+            darkest, low, high, brightest, spread = scene.history.follow_each("weights", found)
             least = 1.0  # Narrower bells would turn a flat picture's noise into blotches.
-        self._centres = brightest, darkest
-        self._sigmas = [max((spread + gap) / 2, least) for gap in (brightest - high, low - darkest)]
-        side = (
-            2 * _FILTER_RADIUS_PIXELS + 1
-            if scene.paper
-            else min(scene.height, scene.width) * _FILTER_WINDOW
-        )
+        sigmas = [max((spread + gap) / 2, least) for gap in (brightest - high, low - darkest)]
+        self._ends = darkest, brightest
+        shapes = [(brightest, darkest), [-0.5 / sigma**2 for sigma in sigmas]]
+        self._centres, self._curvatures = np.array(shapes, np.float32)[..., None, None]
         shape = levels.shape if nodes is None else (nodes[0].size, nodes[1].size)
-        lines, window = [], scene.window(side, levels)
-        for bell, fixed in zip(self._bells(levels), _FIXED_WEIGHTS[settings["part"]], strict=True):
-            if fixed is None and settings["filter"]:
-                epsilon = max(filters.mean_and_variance(bell)[1], 1e-6 if scene.paper else 0.01)
-                lines.append(filters.guided(filters.moments(bell), window, epsilon, nodes))
-            else:
-                line = np.array([1, 0] if fixed is None else [0, fixed], np.float32)
-                lines.append(np.broadcast_to(line[:, None, None], (2, *shape)))
-        self._lines = np.array(lines)
-        """β and γ × slope and intercept × rows × columns."""
+        self._lines = np.empty((2, 2, *shape), np.float32)
+        """Slope and intercept × β and γ × rows × columns."""
+        fixed = _FIXED_WEIGHTS[settings["part"]]
+        if settings["filter"] and None in fixed:
+            self._filter(scene, self._bells(levels), nodes)
+        for i, weight in enumerate(fixed):
+            if weight is not None or not settings["filter"]:
+                self._lines[0, i], self._lines[1, i] = (1, 0) if weight is None else (0, weight)
 
-    def _bells(self, levels: Floats) -> list[Floats]:
-        levels = levels.clip(self._centres[1], self._centres[0])
-        pairs = zip(self._centres, self._sigmas, strict=True)
-        return [np.exp(((levels - centre) / sigma) ** 2 * -0.5) for centre, sigma in pairs]
+    def _filter(self, scene: Scene, bells: Floats, nodes: Nodes | None) -> None:
+        side, least = min(scene.height, scene.width) * _FILTER_WINDOW, 0.01
+        groups = [slice(2)]
+        if scene.paper:  # One at a time, to save memory.
+            side, least, groups = 2 * _FILTER_RADIUS_PIXELS + 1, 1e-6, [slice(1), slice(1, 2)]
+        for some in groups:
+            moments, window = filters.moments(bells[some]), scene.window(side, bells)
+            mean, square = moments.mean((2, 3), np.float64, keepdims=True)
+            epsilon = np.maximum(square - mean * mean, least).astype(np.float32)
+            self._lines[:, some] = filters.guided(moments, window, epsilon, nodes)
 
-    def blend(self, terms: Sequence[Floats], levels: Floats) -> Floats:
+    def _bells(self, levels: Floats) -> Floats:
+        bells: Floats = np.exp(
+            np.square(levels.clip(*self._ends) - self._centres) * self._curvatures
+        )
+        return bells
+
+    def blend(self, terms: Floats, levels: Floats) -> Floats:
         """L, from RSR, NR-RSR and NR-ACE: at every pixel, or at nodes for a ladder of levels."""
-        pairs = zip(self._lines, self._bells(levels), strict=True)
+        bells = self._bells(levels)
         if levels.ndim == 2:
-            beta, gamma = (slope * bell + intercept for (slope, intercept), bell in pairs)
+            beta, gamma = self._lines[0] * bells + self._lines[1]
         else:  # The same for every rung, as a product of matrices.
-            beta, gamma = (
-                (line.reshape(2, -1).T @ np.array([bell, bell**0])).reshape(terms[0].shape)
-                for line, bell in pairs
-            )
+            lines = self._lines.reshape(2, 2, -1).transpose(1, 2, 0)
+            beta, gamma = (lines @ bells**_POWERS).reshape(2, *terms.shape[1:])
         rsr, nr_rsr, nr_ace = terms
         return clamp(mix(mix(nr_rsr, rsr, beta), nr_ace, gamma), 0, 1)
 
@@ -153,7 +156,7 @@ def _ladder_terms(scene: Scene, levels: Floats, settings: Settings, nodes: Nodes
 
     # With the same sprays at every node, their error moves with the picture in a pan.
     pool = spray_patterns.even(settings["sprays"] or 4, settings["points"], _reach(scene, levels))
-    return np.moveaxis(race_terms(levels, *nodes, pool, _RUNGS), 2, 0)
+    return race_terms(levels, *nodes, pool, _RUNGS).transpose(2, 0, 1, 3)
 
 
 def _least(image: Floats) -> float:
@@ -165,7 +168,7 @@ def _plan_published(scene: Scene, settings: Settings) -> Plan:
     grey = _grey(list(scene.rgb))
     levels, image = np.log2(np.maximum(grey, _least(grey))), grey - grey.min()
     if _is_full(settings):
-        terms = list(_terms(scene, image, settings, None))
+        terms = _terms(scene, image, settings, None)
     else:
         start = max(math.log2(_least(image)), float(np.median(levels)) - 16) - 1
         stop = max(math.log2(image.max() + TINY), start + 1)
@@ -174,10 +177,8 @@ def _plan_published(scene: Scene, settings: Settings) -> Plan:
             pack(soften(term), start, stop)
             for term in _terms(scene, image, settings, ladder(start, stop))
         ]
-        terms = [
-            look_up(table_on_host(table), shape, pixel.down, pixel.across, own)
-            for table, shape in tables
-        ]
+        place = pixel.down, pixel.across, own
+        terms = np.array([look_up(table_on_host(table), shape, *place) for table, shape in tables])
     lightness = _Weights(scene, levels, settings).blend(terms, levels)
     return Plan(_shade_published, (), lightness[None].astype(np.float32), display_coded=True)
 
@@ -195,12 +196,12 @@ def _plan(scene: Scene, settings: Settings) -> Plan:
     inside = levels.clip(start + 2, stop - 2)
     if _is_full(settings):
         terms = _terms(scene, np.exp2(inside), settings, None)
-        lightness = _Weights(scene, levels, settings).blend(list(terms), levels)
+        lightness = _Weights(scene, levels, settings).blend(terms, levels)
         lightness = scene.history.follow_map("light", lightness[None], 0.01)
         return Plan(_shade_full, (), lightness**PAPER_GAMMA)
     nodes = _nodes(levels.shape, settings["grid"])
     terms = _ladder_terms(scene, inside, settings, nodes)
-    lightness = soften(_Weights(scene, levels, settings, nodes).blend(list(terms), _RUNGS))
+    lightness = soften(_Weights(scene, levels, settings, nodes).blend(terms, _RUNGS))
     lightness = scene.history.follow_map("light", lightness, 0.03)
     table, shape = pack(_root_of_light(lightness), start, stop)
     return Plan(_shade_reduced, shape, table=table)

@@ -41,7 +41,7 @@ def soften(values: Floats) -> Floats:
 def pack(values: Floats, start: float, stop: float) -> tuple[NDArray[np.int32], Shape]:
     """From rows × columns × RUNGS values in 0..1. The outer nodes lie on the picture's edges."""
     rows, columns, _ = values.shape
-    whole = (values * np.float32(_TOP) + np.float32(0.5)).astype(np.int32).clip(0, _TOP)
+    whole = (values * np.float32(_TOP) + np.float32(0.5)).astype(np.int32)
     sides, words = whole[:, :-1] | whole[:, 1:] << 16, (rows - 1, columns - 1, RUNGS, 2)
     table = np.empty(words, np.int32)
     table[..., 0], table[..., 1] = sides[:-1], sides[1:]

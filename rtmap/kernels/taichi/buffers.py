@@ -120,7 +120,7 @@ class Buffer:
         return [Lanes.join(parts) for parts in zip(*records, strict=True)]
 
     def _records(self, index: Lanes, size: int) -> list[Lanes]:
-        starts = [(Lanes.scalar(item) & _INDEX_MASK).only for item in index.items()]
+        starts = list(map(variable, (index & _INDEX_MASK).items()))
 
         def words(places: Iterable[tuple[Expression, int]]) -> Lanes:
             return Lanes.of([self._item(*place) for place in places], self.floating)
