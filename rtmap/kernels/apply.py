@@ -7,7 +7,7 @@ odd, upper and lower) travel together as the four parts of one `Lanes`.
 from collections.abc import Hashable, Sequence
 from functools import cache, lru_cache, partial
 from itertools import count
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -219,7 +219,7 @@ def _ends(
 def _prepared(
     target: Target,
     program: Program,
-    picture: Any,
+    picture: Picture,
     result: Layout,
     places: tuple[tuple[Place, ...], tuple[Place, ...], int],
     coding: tuple[unpack.Decoding, pack.Encoding],
@@ -256,7 +256,7 @@ def apply(device: Device, given: Readable, result: Picture, program: Program, jo
     common, kernel, lines = _prepared(
         Target.of(device),
         program,
-        picture._replace(planes=()),
+        cast(Hashable, picture._replace(planes=())),
         result.layout,
         (given.places, canvas.places, given.tables_start),
         (job.decoding, job.encoding),
