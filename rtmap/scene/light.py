@@ -8,7 +8,7 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from ..colour.transfer import WHITE_NITS
 from ..pixels.maths import TINY, at_least
@@ -41,12 +41,6 @@ class Levels(NamedTuple):
     """The key to adapt to."""
     ranked: Floats
     """The samples that are not black, ascending; never empty."""
-
-
-def grey(weights: ArrayLike, thumbnail: Floats) -> Floats:
-    """A sum of R, G and B."""
-    found: Floats = np.einsum("c,cyx->yx", np.asarray(weights, np.float32), thumbnail[:3])
-    return found
 
 
 def radiance_black(levels: Floats) -> float:

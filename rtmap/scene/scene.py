@@ -8,7 +8,7 @@ import numpy as np
 
 from ..pixels.maths import TINY, at_least, log2
 from ..pixels.sampling import Thumbnail
-from .light import WHOLE, Area, Floats, grey
+from .light import WHOLE, Area, Floats
 from .spread import Spread
 from .temporal import Event, Smoother
 
@@ -54,7 +54,7 @@ class Scene:
     def levels_of(self, weights: tuple[float, ...]) -> Floats:
         """log2 of a sum of R, G and B."""
         scaled = np.array(weights, np.float32) * np.float32(2**-self.log_key)
-        return log2(at_least(grey(scaled, self.thumbnail), TINY))
+        return log2(at_least(np.einsum("c,cyx->yx", scaled, self.thumbnail[:3]), TINY))
 
     def percentile(self, percent: float) -> float:
         """Of log2 max(R, G, B). Not available under --paper."""

@@ -90,8 +90,6 @@ class Lanes(NDArrayOperatorsMixin):
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **_: Any) -> Any:
         if any(isinstance(x, NDArrayOperatorsMixin) and type(x) is not Lanes for x in inputs):
             return NotImplemented
-        if isinstance(ufunc, maths.Step):
-            return _own_way(ufunc, *inputs)
         if ufunc in _COMPOSED:
             return _COMPOSED[ufunc](*inputs)
         width = max(value.width for value in inputs if isinstance(value, Lanes))
@@ -207,19 +205,19 @@ def _share_power(x: Lanes, share: Lanes, root: Callable[[Any], Any]) -> Lanes:
     return result
 
 
-def _own_way(step: maths.Step, *inputs: Any) -> Any:
-    """By the processor's estimates and paired integers, if it has them."""
-    x, width = inputs[0], max(getattr(value, "width", 0) for value in inputs)
-    estimate = x86.procedure("inverse_root", width)
-    if step is maths.rough_share_power and estimate:
-        return _share_power(x, inputs[1], lambda x: x * _call(estimate, x))
-    if step in (maths.share_power, maths.rough_share_power):
-        return _share_power(x, inputs[1], np.sqrt)
-    if step is maths.rough_log2:
-        return _rough_log2(x)
-    if step is maths.rough_fourth_root and estimate:
-        return _call(estimate, _call(estimate, x))
-    procedure = x86.procedure(step.__name__.removeprefix("rough_"), width)
+def _rough_root(x: Lanes) -> Any:
+    estimate = x86.procedure("inverse_root", x.width)
+    return x * _call(estimate, x) if estimate else np.sqrt(x)
+
+
+def _rough_fourth_root(x: Lanes) -> Any:
+    estimate = x86.procedure("inverse_root", x.width)
+    return _call(estimate, _call(estimate, x)) if estimate else np.sqrt(np.sqrt(x))
+
+
+def _instruction(name: str, step: maths.Step, *inputs: Any) -> Any:
+    """One of x86.ll's if the processor has it, or else the step's plain form."""
+    procedure = x86.procedure(name, max(getattr(value, "width", 0) for value in inputs))
     return _call(procedure, *inputs) if procedure else step.plain(*inputs)
 
 
@@ -243,4 +241,14 @@ _NATIVE: dict[np.ufunc, Callable[..., Expression]] = {
     np.maximum: partial(_chosen, "cmp_gt"),
     np.minimum: partial(_chosen, "cmp_lt"),
 }
-_COMPOSED: dict[np.ufunc, Callable[..., Lanes]] = {np.log2: _log2, np.exp2: _exp2}
+_COMPOSED: dict[np.ufunc | maths.Step, Callable[..., Any]] = {
+    np.log2: _log2,
+    np.exp2: _exp2,
+    maths.share_power: partial(_share_power, root=np.sqrt),
+    maths.rough_share_power: partial(_share_power, root=_rough_root),
+    maths.rough_log2: _rough_log2,
+    maths.rough_fourth_root: _rough_fourth_root,
+    maths.rough_inverse: partial(_instruction, "inverse", maths.rough_inverse),
+    maths.rough_inverse_root: partial(_instruction, "inverse_root", maths.rough_inverse_root),
+    maths.pair_dot: partial(_instruction, "pair_dot", maths.pair_dot),
+}
