@@ -7,7 +7,7 @@ odd, upper and lower) travel together as the four parts of one `Lanes`.
 from collections.abc import Hashable, Sequence
 from functools import cache, lru_cache, partial
 from itertools import count
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -215,37 +215,43 @@ def _ends(
     )
 
 
-@lru_cache(maxsize=8)
-def _prepared(
-    target: Target,
-    program: Program,
-    picture: Picture,
-    result: Layout,
-    places: tuple[tuple[Place, ...], tuple[Place, ...], int],
-    coding: tuple[unpack.Decoding, pack.Encoding],
-    maps: tuple[Area, tuple[int, ...]],
-    shape: Hashable,
-) -> tuple[NDArray[np.int32], Launcher, int]:
-    """What a stream's frames have in common: their `_Frame`, their kernel, and its lines.
+class _Stream(NamedTuple):
+    """What most frames of a stream have in common."""
 
-    The `picture` comes without its planes.
-    """
-    (inputs, outputs, start), (decoding, encoding) = places, coding
-    (top, left, bottom, right), (count, map_rows, map_columns) = maps
+    target: Target
+    program: Program
+    picture: Any
+    """A `Picture` without its planes."""
+    result: Layout
+    inputs: tuple[Place, ...]
+    outputs: tuple[Place, ...]
+    tables_start: int
+    decoding: unpack.Decoding
+    encoding: pack.Encoding
+    area: Area
+    maps_shape: tuple[int, ...]
+    job_shape: Hashable
+
+
+@lru_cache(maxsize=8)
+def _prepared(stream: _Stream) -> tuple[NDArray[np.int32], Launcher, int]:
+    """The words of its `_Frame`, its kernel, and how many lines that needs."""
+    target, program, picture, result = stream[:4]
+    (top, left, bottom, right), (maps, map_rows, map_columns) = stream.area, stream.maps_shape
     down = Axis.of(picture.height, top, bottom, map_rows)
     across = Axis.of(picture.width, left, right, map_columns)
     frame = _Frame(
-        start + count * map_rows * map_columns,
-        reading.Numbers.of(picture, decoding.centre),
-        strips.Numbers(start, runs(picture.width, target.lanes), down, across),
-        inputs,
-        outputs,
-        decoding,
-        encoding,
+        stream.tables_start + maps * map_rows * map_columns,
+        reading.Numbers.of(picture, stream.decoding.centre),
+        strips.Numbers(stream.tables_start, runs(picture.width, target.lanes), down, across),
+        stream.inputs,
+        stream.outputs,
+        stream.decoding,
+        stream.encoding,
     )
-    words, own_shape = arguments.flatten(frame)
-    ends = _ends(program, picture.siting, result, bool(decoding.curves), target.on_host)
-    variant = _Variant(target, program, *ends, count, (own_shape, shape))
+    words, shape = arguments.flatten(frame)
+    ends = _ends(program, picture.siting, result, bool(stream.decoding.curves), target.on_host)
+    variant = _Variant(target, program, *ends, maps, (shape, stream.job_shape))
     return words, _kernel(variant), variant.lines
 
 
@@ -253,16 +259,21 @@ def apply(device: Device, given: Readable, result: Picture, program: Program, jo
     """Draws the given picture into `result`."""
     picture, canvas = given.picture, Canvas(device, result)
     words, shape = arguments.flatten((job.scale, job.numbers, job.look))
-    common, kernel, lines = _prepared(
+    stream = _Stream(
         Target.of(device),
         program,
-        cast(Hashable, picture._replace(planes=())),
+        picture._replace(planes=()),
         result.layout,
-        (given.places, canvas.places, given.tables_start),
-        (job.decoding, job.encoding),
-        (job.area, job.maps.shape),
+        given.places,
+        canvas.places,
+        given.tables_start,
+        job.decoding,
+        job.encoding,
+        job.area,
+        job.maps.shape,
         shape,
     )
+    common, kernel, lines = _prepared(stream)
     tables = [job.maps.reshape(-1).view(np.int32), job.table.reshape(-1)]
     *inputs, numbers = given.send([common, words], tables)
     maps, map_rows, _ = job.maps.shape

@@ -34,7 +34,6 @@ _FIXED_WEIGHTS = {
     "nr-ace": (0.0, 1.0),
 }
 """β and γ of each part; None where it comes from the picture."""
-_POWERS = np.array([[1], [0]], np.float32)
 
 
 def _grey(rgb: Colour) -> Values:
@@ -105,9 +104,8 @@ class _Weights:
             self._lines[:, some] = filters.guided(moments, window, epsilon, nodes)
 
     def _bells(self, levels: Floats) -> Floats:
-        bells: Floats = np.exp(
-            np.square(levels.clip(*self._ends) - self._centres) * self._curvatures
-        )
+        offsets = levels.clip(*self._ends) - self._centres
+        bells: Floats = np.exp(offsets * offsets * self._curvatures)
         return bells
 
     def blend(self, terms: Floats, levels: Floats) -> Floats:
@@ -117,7 +115,9 @@ class _Weights:
             beta, gamma = self._lines[0] * bells + self._lines[1]
         else:  # The same for every rung, as a product of matrices.
             lines = self._lines.reshape(2, 2, -1).transpose(1, 2, 0)
-            beta, gamma = (lines @ bells**_POWERS).reshape(2, *terms.shape[1:])
+            beta, gamma = (lines @ np.hstack([bells, np.ones_like(bells)])).reshape(
+                2, *terms.shape[1:]
+            )
         rsr, nr_rsr, nr_ace = terms
         return clamp(mix(mix(nr_rsr, rsr, beta), nr_ace, gamma), 0, 1)
 

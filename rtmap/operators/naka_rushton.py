@@ -114,9 +114,10 @@ def local_plan(
     scene: Scene,
     a: float,
     divisors: tuple[int, ...],
-    usual_count: int,
     detail: float = 0.0,
     contrast: float = 1.0,
+    *,
+    usual_count: int,
 ) -> Plan:
     """The mean gain over several local keys, after optional gains on detail and on contrast.
 

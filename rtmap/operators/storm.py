@@ -7,9 +7,8 @@ from .parameters import Parameter, Settings, number
 
 
 def _plan(scene: Scene, settings: Settings) -> Plan:
-    return naka_rushton.local_plan(
-        scene, settings["a"], settings["windows"], 3, settings["detail"], settings["contrast"]
-    )
+    gains = settings["detail"], settings["contrast"]
+    return naka_rushton.local_plan(scene, settings["a"], settings["windows"], *gains, usual_count=3)
 
 
 OPERATOR = Operator(
