@@ -51,7 +51,7 @@ class Pipeline:
         _, look, meter = self._stream
         with runtime.session(self.backend) as device:
             picture = scale.scale(device, picture, (result.width, result.height))
-            source = given._replace(picture=picture).source(self._choices.paper, look.samples)
+            source = given._replace(picture=picture).source(self._choices.paper, look.cautious)
             readable = memory.Readable(device, picture)
             self.last, area, factor = (None, look.unchanged), WHOLE, 1.0
             if not look.passes_through:

@@ -65,14 +65,13 @@ class Input(NamedTuple):
             notes += photo.notes
         return cls(picture, signal, unpack.decoding(signal, picture.depth, picture.shift), notes)
 
-    def source(self, paper: bool, samples: int | None = None) -> Source:
-        """`samples` is as for `Lattice.over`."""
-        cautious = not paper and samples is not None
-        return Source(self.picture.layout, self.signal.transfer, paper, cautious)
+    def source(self, paper: bool, cautious: bool) -> Source:
+        return Source(self.picture.layout, self.signal.transfer, paper, cautious and not paper)
 
     def thumbnail(self, samples: int | None, paper: bool = False) -> Thumbnail:
         lattice = Lattice.over(self.picture, samples)
-        return thumbnail_on_host(self.picture, self.source(paper, samples), lattice, self.decoding)
+        source = self.source(paper, cautious=samples is not None)
+        return thumbnail_on_host(self.picture, source, lattice, self.decoding)
 
 
 def _reshaping(metadata: Any, tags: Tags) -> dolby.Reshaping | None:

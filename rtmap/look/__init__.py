@@ -5,5 +5,5 @@ from .look import Look
 
 __all__ = ["DEFAULT_SMOOTHING_SECONDS", "GRADED", "SDR", "Choices", "Look", "style_of"]
 
-LOOK_VERSION = 5
+LOOK_VERSION = 6
 """Rises whenever the same settings give another picture, so that stored pieces are not mixed."""

@@ -57,6 +57,7 @@ class Look:
         self.passes_through = auto and style is SDR and choices.adaptation is None
         every_pixel = choices.paper or operator.needs_every_pixel(self._settings)
         self.samples = None if every_pixel else round(style.samples * operator.samples)
+        self.cautious = operator.cautious
         self.unchanged = Rendering(_UNCHANGED, Finish(self._exposure), _PLAIN, Display(SDR_GAMMA))
 
     def meter(self, signal: Signal) -> Meter:

@@ -54,6 +54,8 @@ class Operator(NamedTuple):
     needs_every_pixel: Callable[[Settings], bool] = lambda _: False
     folds: bool = False
     """Whether its plans have a `Fold`, and so take the curve that is fitted to graded video."""
+    cautious: bool = True
+    """Whether its samples are dimmed by what may be an artefact of shared chroma."""
 
 
 def probes(scene: Scene, maps: Floats, table: NDArray[np.int32] = NO_TABLE) -> Pixel:

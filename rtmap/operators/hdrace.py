@@ -226,4 +226,5 @@ OPERATOR = Operator(
     _plan,
     needs_every_pixel=_is_full,
     samples=0.6,
+    cautious=False,
 )
