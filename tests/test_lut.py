@@ -63,6 +63,15 @@ def test_all_of_a_clip_counts(rtmap_command):
     assert greys[0] > greys[1] > greys[2]
 
 
+def test_the_number_of_frames_does_not_count(rtmap_command):
+    frame, tables = clips.frame(clips.scene(40)), []
+    for count in (1, 10, 24):
+        clips.write("in.mkv", [frame] * count)
+        rtmap_command("lut", "look.cube", "--from", "in.mkv", "--size", 5, "-y")
+        tables.append(np.loadtxt("look.cube", skiprows=2))
+    assert np.ptp(tables, axis=0).max() < 0.002
+
+
 def test_a_parameter_is_taken_as_flashs(rtmap_command):
     for name, flags in (("a.cube", []), ("b.cube", ["--set", "texture=0"])):
         rtmap_command("lut", name, "--input-transfer", "pq", "--size", 5, *flags)
