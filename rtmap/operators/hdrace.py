@@ -172,11 +172,10 @@ def _plan_published(scene: Scene, settings: Settings) -> Plan:
     else:
         start = max(math.log2(_least(image)), float(np.median(levels)) - 16) - 1
         stop = max(math.log2(image.max() + TINY), start + 1)
-        pixel, own = probes(scene, NO_MAPS), np.log2(np.maximum(image, TINY))
-        tables = [
-            pack(soften(term), start, stop)
-            for term in _terms(scene, image, settings, ladder(start, stop))
-        ]
+        rungs = ladder(start, stop)
+        rungs[0] = -math.inf  # The darkest pixels are at zero, and in a flat picture all are.
+        pixel, own = probes(scene, NO_MAPS), np.log2(np.maximum(image, 2**start))
+        tables = [pack(soften(x), start, stop) for x in _terms(scene, image, settings, rungs)]
         place = pixel.down, pixel.across, own
         terms = np.array([look_up(table_on_host(table), shape, *place) for table, shape in tables])
     lightness = _Weights(scene, levels, settings).blend(terms, levels)

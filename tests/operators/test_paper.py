@@ -107,6 +107,13 @@ def test_reduced_hdrace_is_close_to_the_full_form(radiance_maps):
         assert clips.psnr(paper(small, "hdrace"), paper(small, "hdrace", form="full")) >= 34, name
 
 
+@pytest.mark.parametrize("part", ["hd-race", "nr-ace", "rsr"])
+def test_both_forms_of_hdrace_agree_on_a_flat_picture(part):
+    flat = np.full((18, 32, 3), 0.5, np.float32)
+    reduced, full = (paper(flat, "hdrace", part=part, form=form) for form in ("reduced", "full"))
+    assert abs(reduced - full.astype(int)).max() <= 1
+
+
 def assert_badger_is_as_close_as_two_seeds(rgb, balance):
     first, second = (np.rint(255 * badger(rgb, seed, balance)) for seed in (1, 2))
     found = paper(rgb, "badger", balance=balance)
