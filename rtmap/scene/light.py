@@ -26,7 +26,7 @@ WINSOR = (0.02, 0.95)
 _SPECK_STOPS = 8
 _WIDEST_BAR = 0.4
 _SIGNATURE_CELLS = 8
-_SIGNATURE_LIFT_STOPS = 3
+_SIGNATURE_LIFT_STOPS = _WELL_LIT_STOPS = 3
 
 Floats = NDArray[np.float32]
 Area = tuple[float, float, float, float]
@@ -80,6 +80,15 @@ def active_area(levels: Floats, black: float) -> Area | None:
         return None
     (top, bottom), (left, right) = _bars(lit.sum(axis=1)), _bars(lit.sum(axis=0))
     return top, left, bottom, right
+
+
+def covers(area: Area, before: Area, levels_before: Floats, black: float) -> bool:
+    """Whether bars have come over what was well lit. A fade to black at an edge has not."""
+    lost, (rows, columns) = np.zeros_like(levels_before, bool), levels_before.shape
+    for (top, left, bottom, right), inside in ((before, True), (area, False)):
+        lines = lost[round(top * rows) : round(bottom * rows)]
+        lines[:, round(left * columns) : round(right * columns)] = inside
+    return bool(2 * (levels_before[lost] > black + _WELL_LIT_STOPS).sum() > lost.sum())
 
 
 def crop(thumbnail: Floats, area: Area) -> Floats:

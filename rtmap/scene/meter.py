@@ -29,7 +29,7 @@ class Meter(NamedTuple):
         found = light.active_area(levels, black)
         signature = light.signature(light.crop(levels, found or light.WHOLE), black)
         event = smoother.advance(time, signature)
-        area = smoother.follow_area(found)
+        area = smoother.follow_area(found, levels, black)
         area = area if self.coarse else light.WHOLE  # A crop would move maps of single pixels.
         thumbnail = light.crop(thumbnail, area)
         measured = light.measure(thumbnail[3], black, self.signal.graded)

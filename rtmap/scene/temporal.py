@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from .light import WHOLE, Area, Floats
+from .light import WHOLE, Area, Floats, covers
 
 Event = Literal["start", "steady", "cut", "return"]
 """A "return" is the first frame after a flash."""
@@ -125,8 +125,15 @@ class Smoother:
         self._state[name] = values
         return values
 
-    def follow_area(self, found: Area | None) -> Area:
-        """Keeps maps from jumping when an edge turns black. With none found, the last one stays."""
+    def follow_area(self, found: Area | None, levels: Floats, black: float) -> Area:
+        """Keeps maps from jumping when an edge turns black. With none found, the last one stays.
+
+        Bars that cover the picture are followed at once, or they would count as its shadows.
+        """
+        before, levels_before = self._state.get("last found", (None, levels))
+        if found and before and found != before and covers(found, before, levels_before, black):
+            self._state["area"] = found
+        self._state["last found"] = found, levels.copy()
         edges = found or self._state.get("area", WHOLE)
         top, left, bottom, right = self.follow_each("area", edges)
         return top, left, bottom, right

@@ -7,6 +7,7 @@ import pytest
 
 import rtmap
 from rtmap.operators import OPERATORS
+from rtmap.scene.light import BLACK, active_area
 from rtmap.scene.temporal import Smoother
 
 from .. import clips
@@ -74,6 +75,24 @@ def test_black_bars_change_nothing_and_stay_black(operator, rows, columns, noise
     (plain,), (found,) = play([SCENE], operator), play([boxed], operator)
     assert found[~bars].mean() == pytest.approx(plain.mean(), abs=2)
     assert set(found[bars]) <= {16, 17}
+
+
+@every_operator
+def test_bars_that_come_without_a_cut_are_not_taken_for_shadows(operator):
+    barred = with_patch(with_patch(SCENE, np.s_[:23], 0), np.s_[-23:], 0)
+    found = play([SCENE] * 2 + [barred] * 24, operator)[1:, 23:-23]
+    settled = play([barred], operator)[0, 23:-23]
+    assert found[:, :10].mean((1, 2)).max() < max(found[0, :10].mean(), settled[:10].mean()) + 2
+    assert abs(np.diff(found[1:], axis=0)).max() <= 2
+
+
+def test_edges_that_sink_into_black_are_followed_slowly():
+    smoother, levels, areas = Smoother(0.8), np.zeros((20, 20), np.float32), []
+    for edge in (BLACK + 1, BLACK - 1):
+        levels[:4] = levels[-4:] = edge
+        smoother.advance(None, np.zeros((2, 2), np.float32))
+        areas.append(smoother.follow_area(active_area(levels, BLACK), levels, BLACK))
+    assert 0 == areas[0][0] < areas[1][0] < 0.02
 
 
 @cache
