@@ -9,6 +9,7 @@ import itertools
 import statistics
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import av
@@ -57,7 +58,9 @@ def main(source: Path, folder: Path, frames: int = 480, rounds: int = 3) -> None
     kernels = []
     for _ in range(rounds):
         costs.append([run(*command) for command in commands.values()])
-        kernels.append(kernels_seconds(clip, frames))
+        # Not in this process, whose peak memory would pass on to those that it starts.
+        with ProcessPoolExecutor(1) as pool:
+            kernels.append(pool.submit(kernels_seconds, clip, frames).result())
     medians = np.median(costs, axis=0)
     rows = [
         [name, f"{s:.1f}", f"{s / medians[0][0]:.2f}", f"{cpu / s:.2f}", f"{megabytes:.0f}"]
