@@ -157,15 +157,7 @@ def _trace(variant: _Variant, arrays: list[Any], counts: list[Any]) -> None:
     target, (map_rows, pairs, run_count) = variant.target, map(rows.number, counts)
     start = partial(_Pair, variant, arrays := rows.arrays(*arrays))
     if variant.maps:
-        # For a few small maps, waking the other threads would take longer than the work.
-        few = variant.program.smooth_maps and variant.maps <= 2
-        rows.sweep(
-            target,
-            map_rows,
-            None if few else _TASK_MAP_ROWS,
-            start,
-            [Phase(_Pair.stretch, run_count)],
-        )
+        rows.sweep(target, map_rows, _TASK_MAP_ROWS, start, [Phase(_Pair.stretch, run_count)])
     phases = [Phase(_Pair.shade, run_count)]
     if relay.possible(target.lanes):
         each_run = partial(relay.each_run, target.lanes, syntax.element(arrays[10], 9))

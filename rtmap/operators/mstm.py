@@ -82,7 +82,7 @@ def _plan_published(scene: Scene, sigmas: tuple[float, ...]) -> Plan:
 
 def _shade(pixel: Pixel, _: tuple[()]) -> Shade:
     """The maps are the slope and intercept of −log2 of the response, as light."""
-    divisor = np.exp2(np.log2(pixel.value) * pixel.maps[0] + pixel.maps[1]) + 1
+    divisor = np.exp2(pixel.arithmetic.log2(pixel.value) * pixel.maps[0] + pixel.maps[1]) + 1
     return Shade(1 / divisor, ratio=(1, divisor * pixel.value))
 
 

@@ -50,7 +50,7 @@ def _shade_published(pixel: Pixel, numbers: _Numbers) -> Shade:
 
 def _shade(pixel: Pixel, numbers: _Numbers, raised: _Power = power) -> Shade:
     grey = at_least(_luminance(pixel.rgb), TINY)
-    light = pixel.maps[0] * np.log2(grey) + pixel.maps[1]
+    light = pixel.maps[0] * pixel.arithmetic.log2(grey) + pixel.maps[1]
     midpoint = np.exp2(light * numbers.compression + numbers.log_white)
     colour = _colour(pixel, grey, numbers, raised)
     divisor = (value := grey * largest(colour)) + midpoint

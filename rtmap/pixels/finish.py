@@ -103,7 +103,7 @@ def _anchored(shade: Shade, pixel: Pixel, look: Finish) -> Shade:
     """The tone, blended with the fixed curve V / (V + anchor), and exposed."""
     over, under = shade.ratio or (shade.tone, pixel.value)
     fixed = pixel.value + look.anchor
-    divide, raised = pixel.arithmetic
+    divide, raised, _ = pixel.arithmetic
     share = raised(divide(over * fixed, under), look.adaptation)
     over = share * look.exposure
     under = np.minimum(share * pixel.value, fixed) * (look.exposure - 1) + fixed

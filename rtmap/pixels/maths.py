@@ -129,11 +129,12 @@ def pair_dot(a: Values, b: Values) -> Values:
 class Arithmetic(NamedTuple):
     divide: Callable[[Values, Values], Values]
     share_power: Callable[[Values, Values], Values]
+    log2: Callable[[Values], Values]
 
 
-EXACT = Arithmetic(truediv, share_power)
-COARSE = Arithmetic(lambda a, b: a * rough_inverse(b), rough_share_power)
-"""In a kernel, only to 4e-4 of the result, which is a twentieth of an 8-bit code; but sooner."""
+EXACT = Arithmetic(truediv, share_power, np.log2)
+COARSE = Arithmetic(lambda a, b: a * rough_inverse(b), rough_share_power, rough_log2)
+"""In a kernel, only to 7e-4 of the light, which is under a tenth of an 8-bit code; but sooner."""
 
 
 def seldom(margin: Values, change: Callable[..., Colour], *values: Values) -> Colour:
