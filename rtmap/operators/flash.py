@@ -6,7 +6,7 @@ from .parameters import Parameter, number
 
 OPERATOR = Operator(
     "flash",
-    "one curve, which keeps the texture of highlights; the fastest",
+    "one curve, which keeps the texture of highlights",
     (
         Parameter("a", number(0.01, 1000), "10", "the curve's midpoint, in keys; more is darker"),
         Parameter("texture", number(0, 2), "1.5", "contrast given back to graded highlights"),
