@@ -6,7 +6,7 @@ import numpy as np
 
 from ..colour.matrices import LUMA_WEIGHTS
 from ..pixels.finish import Pixel, Shade
-from ..pixels.maths import TINY, Colour, Values, at_least, dot, largest, log2
+from ..pixels.maths import TINY, Colour, Values, at_least, dot, exp2, largest, log2
 from ..scene import Floats, Scene
 from . import filters, leap, spray_patterns
 from .base import Operator, Plan
@@ -81,7 +81,7 @@ def _plan(scene: Scene, settings: Settings) -> Plan:
     if scene.paper:
         return Plan(_shade_published, (exponent,), maps)
     most = 2 ** min(_MOST_STOPS / exponent, 100)
-    return Plan(_shade, (exponent, float(most)), np.exp(maps * np.float32(-math.log(2))))
+    return Plan(_shade, (exponent, float(most)), exp2(maps, -1))
 
 
 OPERATOR = Operator(

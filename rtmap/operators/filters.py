@@ -141,7 +141,7 @@ def guided(moments: Floats, window: Window, epsilon: Values, nodes: Nodes | None
     The `moments` may have been shrunk. With `nodes`, the result is for those alone.
     """
     means = box(moments, window)
-    guide, squares, image, products = (list(means) * 2)[:4]
+    guide, squares, image, products = (*means, *means)[:4]
     slope = (products - guide * image) / (at_least(squares - guide * guide, 0) + epsilon)
     lines = np.array([slope, image - slope * guide])
     return box(lines, window) if nodes is None else _box_at(lines, window, nodes)

@@ -140,7 +140,7 @@ def local_plan(
 
     def fold(midpoint: float, share: float, _: float = 0) -> Plan:
         local = exp2(keys, share) * midpoint
-        maps = np.concatenate([local, *[local[:1]] * spare, *bases]) if spare or bases else local
+        maps = np.concatenate([local, *[local[:1]] * spare, *bases])
         return Plan(_shade_local, _Local(weights, detail, steepness**share - 1), maps)
 
     return fold(a, 1)._replace(fold=Fold(a, fold))

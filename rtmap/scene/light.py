@@ -102,8 +102,7 @@ def crop(thumbnail: Floats, area: Area) -> Floats:
 
 
 def _lit(levels: Floats, black: float) -> Floats:
-    ranked = levels.flatten()
-    ranked.sort()
+    ranked = np.sort(levels, None)
     return ranked[ranked.searchsorted(np.float32(black), "right") :]
 
 

@@ -53,7 +53,7 @@ class Spread(NamedTuple):
         middle = slow.middle + rise
         peak = max(slow.peak, min(slow.peak + rise - _LAG_STOPS, self.peak))
         page = max(slow.page, min(ramp(middle - peak, _PAGE_AT_PEAK), self.page))
-        return Spread(slow.key, slow.body, middle, peak, slow.top, slow.bright, page)
+        return slow._replace(middle=middle, peak=peak, page=page)
 
 
 def ramp(x: float, ends: tuple[float, float]) -> float:
