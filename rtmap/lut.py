@@ -45,9 +45,7 @@ class _HeldLook(Look):
             choices = replace(choices, operator="flash", params={"texture": 0, **choices.params})
         super().__init__(choices, style_of(signal))
         picture = pictures.from_array(np.moveaxis(light[:3], 0, -1))
-        # Thinned by its columns, a tall stack of frames would keep only a few of them.
-        meter = super().meter(signal)._replace(spread_samples=light[0].size)
-        self._scene = meter.read(picture, light, None)
+        self._scene = super().meter(signal).read(picture, light, None)
 
     @property
     def is_local(self) -> bool:

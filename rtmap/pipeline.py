@@ -1,6 +1,8 @@
 """One stream's frames, each through four steps: measure, smooth, plan and apply."""
 
 import logging
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from .colour.signal import Signal
 from .frames.decode import Input
@@ -9,18 +11,28 @@ from .kernels.taichi import memory, runtime
 from .look import SDR, Choices, Look, style_of
 from .look.look import Rendering
 from .pixels import pack
-from .pixels.picture import Picture
-from .pixels.sampling import Lattice
+from .pixels.picture import Bytes, Picture
+from .pixels.sampling import Lattice, Source, Thumbnail
 from .scene import Scene
 from .scene.light import WHOLE
-from .scene.meter import Meter
+from .scene.meter import Measurement, Meter
 
 log = logging.getLogger("rtmap")
 
 
+class Held(NamedTuple):
+    """A frame that has been scaled and measured, and waits to be mapped."""
+
+    given: Input
+    look: Look
+    meter: Meter
+    measurement: Measurement | None
+    """None if the frame passes through."""
+
+
 class Pipeline:
     def __init__(self, choices: Choices, backend: str) -> None:
-        self._choices = choices
+        self.choices = choices
         self.backend = runtime.resolve(backend)
         self.said: set[str] = set()
         self._stream: tuple[Signal, Look, Meter] | None = None
@@ -31,46 +43,88 @@ class Pipeline:
         self._stream = None
 
     def _look_for(self, signal: Signal) -> Look:
-        look = Look(self._choices, style_of(signal))
+        look = Look(self.choices, style_of(signal))
         if look.passes_through:
-            self._say("the input is SDR, so it passes through; name an operator to enhance it")
+            self.say("the input is SDR, so it passes through; name an operator to enhance it")
         return look
 
-    def _say(self, *notes: str) -> None:
+    def say(self, *notes: str) -> None:
         for note in notes:
             if note not in self.said:
                 self.said.add(note)
                 log.info("%s", note)
 
+    def _stream_of(self, given: Input) -> tuple[Look, Meter]:
+        self.say(*given.notes)
+        if self._stream is None or self._stream[0] != given.signal:
+            look = self._look_for(given.signal)
+            self._stream = given.signal, look, look.meter(given.signal)
+        return self._stream[1:]
+
     def map(self, given: Input, time: float | None, result: Picture) -> None:
-        picture, signal, decoding, notes = given
-        self._say(*notes)
-        if self._stream is None or self._stream[0] != signal:
-            look = self._look_for(signal)
-            self._stream = signal, look, look.meter(signal)
-        _, look, meter = self._stream
+        """Maps a frame at once."""
+        look, meter = self._stream_of(given)
         with runtime.session(self.backend) as device:
-            picture = scale.scale(device, picture, (result.width, result.height))
-            source = given._replace(picture=picture).source(self._choices.paper, look.cautious)
-            readable = memory.Readable(device, picture)
-            self.last, area, factor = (None, look.unchanged), WHOLE, 1.0
+            picture = scale.scale(device, given.picture, (result.width, result.height))
+            readable, scene = memory.Readable(device, picture), None
             if not look.passes_through:
-                lattice = Lattice.over(picture, look.samples)
-                thumbnail = measure.measure(device, readable, source, lattice, decoding)
-                scene = meter.read(picture, thumbnail, time)
-                self.last, area = (scene, look.plan(scene)), scene.area
-                factor = 2**-scene.smoothed_log_key
-            plan, finish, stages, display = self.last[1]
-            program = apply.Program(source, plan.shader, stages, look.samples is not None)
-            encoding = pack.encoding(display, result.depth, result.layout.rgb)
-            job = apply.Job(
-                decoding, factor, plan.numbers, finish, encoding, area, plan.maps, plan.table
-            )
-            apply.apply(device, readable, result, program, job)
+                scene = meter.read(picture, self._thumbnail(readable, given, look), time)
+            self._apply(readable, given, look, scene, result)
+
+    def hold(
+        self,
+        given: Input,
+        time: float | None,
+        size: tuple[int, int],
+        allocate: Callable[[int], Bytes],
+    ) -> Held:
+        """Measures a frame for `map_held`. A scaled picture goes into memory from `allocate`."""
+        look, meter = self._stream_of(given)
+        with runtime.session(self.backend) as device:
+            picture, measurement = scale.scale(device, given.picture, size, allocate), None
+            if not look.passes_through:
+                thumbnail = self._thumbnail(memory.Readable(device, picture), given, look)
+                measurement = meter.measure(picture, thumbnail.copy(), time)
+        return Held(given._replace(picture=picture), look, meter, measurement)
+
+    def map_held(
+        self, frame: Held, ahead: Sequence[Measurement], reach_seconds: float, result: Picture
+    ) -> None:
+        given, look, meter, measurement = frame
+        scene = meter.smooth(measurement, ahead, reach_seconds) if measurement else None
+        with runtime.session(self.backend) as device:
+            self._apply(memory.Readable(device, given.picture), given, look, scene, result)
+
+    def _source(self, readable: memory.Readable, given: Input, look: Look) -> Source:
+        return given._replace(picture=readable.picture).source(self.choices.paper, look.cautious)
+
+    def _thumbnail(self, readable: memory.Readable, given: Input, look: Look) -> Thumbnail:
+        source = self._source(readable, given, look)
+        lattice = Lattice.over(readable.picture, look.samples)
+        return measure.measure(runtime.current(), readable, source, lattice, given.decoding)
+
+    def _apply(
+        self,
+        readable: memory.Readable,
+        given: Input,
+        look: Look,
+        scene: Scene | None,
+        result: Picture,
+    ) -> None:
+        self.last = scene, look.plan(scene) if scene else look.unchanged
+        area, factor = (scene.area, 2**-scene.smoothed_log_key) if scene else (WHOLE, 1.0)
+        plan, finish, stages, display = self.last[1]
+        source = self._source(readable, given, look)
+        program = apply.Program(source, plan.shader, stages, look.samples is not None)
+        encoding = pack.encoding(display, result.depth, result.layout.rgb)
+        job = apply.Job(
+            given.decoding, factor, plan.numbers, finish, encoding, area, plan.maps, plan.table
+        )
+        apply.apply(runtime.current(), readable, result, program, job)
 
 
 class ClippingPipeline(Pipeline):
     """No tone mapping: light above diffuse white is clipped."""
 
     def _look_for(self, signal: Signal) -> Look:
-        return Look(self._choices, SDR)
+        return Look(self.choices, SDR)

@@ -9,14 +9,14 @@ from rtmap.colour.matrices import PRIMARIES, convert_primaries
 from rtmap.look import DEFAULT_SMOOTHING_SECONDS, GRADED, fit, look
 from rtmap.operators import OPERATORS, dawn, naka_rushton
 from rtmap.operators.parameters import settle
-from rtmap.pixels import sampling, unpack
-from rtmap.scene import light, spread, temporal
+from rtmap.pixels import finish, sampling, unpack
+from rtmap.scene import edits, light, spread, temporal
 
 FOLDER = Path(__file__).parent
 NAMES = ("flash", "storm", "dawn")
 MOST_PIXELS = 5120 * 2880
 
-_STATE = fill("00" * 708, 72)
+_STATE = fill("00" * 1020, 72)
 """The bytes that the STATE buffer starts with. Without them it would hold anything."""
 
 Parameter = tuple[str, float, float, float, str]
@@ -31,12 +31,14 @@ _SHARED: list[Parameter] = [
 ]
 
 _DAWN_A = """\
-    float scale = k1 * (exp(smoothed.z) - 1.0) + k2 * (exp(smoothed.w) - 1.0) + k3;
+    float scale = k1 * moment.x + k2 * moment.y + k3;
     scale = mix({0}, {1}, scale / (scale + {1}));"""
 _TEXTURED_TONE = """\
-    float local = max(midpoint + maps.x - maps.y * value, {} * midpoint);
-    float tone = value / (value + local);"""
-_LOCAL_TONE = "    float tone = dot(value / (value + midpoint * maps), {});"
+    float local_key = min(value + maps.x - maps.y * value, {} * value);
+    float gain = 1.0 / max(curve.y + curve.z * local_key, curve.x);"""
+_LOCAL_TONE = """\
+    float divisor = max(curve.y + curve.z * value, curve.x), midpoint = max(divisor - value, 0.0);
+    float gain = dot(1.0 / (divisor + midpoint * (maps - 1.0)), {});"""
 
 
 def _number(value: float) -> str:
@@ -54,7 +56,7 @@ def _constants() -> dict[str, str]:
         "WINSOR_LOW": 100 * light.WINSOR[0],
         "WINSOR_HIGH": 100 * light.WINSOR[1],
     }
-    pairs = {}
+    vectors = {}
     for module in (
         fits,
         transfer,
@@ -63,6 +65,8 @@ def _constants() -> dict[str, str]:
         look,
         fit,
         temporal,
+        edits,
+        finish,
         unpack,
         sampling,
         naka_rushton,
@@ -71,11 +75,11 @@ def _constants() -> dict[str, str]:
             match value:
                 case int() | float():
                     values[name.lstrip("_")] = value
-                case (float(start), float(end)):
-                    pairs[name.lstrip("_")] = f"vec2({_number(start)}, {_number(end)})"
+                case (float(), float(), *_) if len(value) <= 4:
+                    vectors[name.lstrip("_")] = f"vec{len(value)}({', '.join(map(_number, value))})"
     matrix = convert_primaries(PRIMARIES["bt2020"], PRIMARIES["bt709"])
     rows = ",\n        ".join(", ".join(map(_number, row)) for row in matrix)
-    numbers = pairs | {name: _number(value) for name, value in values.items()}
+    numbers = vectors | {name: _number(value) for name, value in values.items()}
     return numbers | {
         "TO_BT709": f"\n        {rows}",
         "MOST_PIXELS": str(MOST_PIXELS),
@@ -104,7 +108,7 @@ def shader(name: str) -> str:
         words["tone"] = _LOCAL_TONE.format(_vector([1 / len(windows)] * len(windows)))
     else:
         own.append(("texture_gain", settings["texture"], 0, 2, "Contrast given back to highlights"))
-        words["tone"] = _TEXTURED_TONE.format(words["TEXTURE_FLOOR"])
+        words["tone"] = _TEXTURED_TONE.format(words["DEEPEST_TEXTURE"])
     words["parameters"] = "\n".join(_declare(*parameter) for parameter in [*own, *_SHARED])
     # rtmap's own thumbnail, for a picture of 16:9.
     words |= {"COLUMNS": "160", "ROWS": "90"} if windows else {"COLUMNS": "132", "ROWS": "74"}

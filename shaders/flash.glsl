@@ -14,7 +14,7 @@
 //!TYPE float
 //!MINIMUM 0.0
 //!MAXIMUM 2.0
-1.5
+1.1
 
 //!PARAM exposure
 //!DESC Brighter, or darker if negative, in stops
@@ -54,22 +54,22 @@
 //!BUFFER STATE
 //!VAR vec4 area
 //!VAR vec4 area_before
-//!VAR vec4 smoothed
-//!VAR vec4 smoothed_before
-//!VAR vec4 ranks
-//!VAR vec4 ranks_before
+//!VAR vec4 targets
+//!VAR vec4 targets_before
+//!VAR vec4 lags
+//!VAR vec4 lags_before
+//!VAR vec4 held
+//!VAR vec4 held_before
+//!VAR vec4 logs
+//!VAR vec4 logs_before
+//!VAR vec3 curve
+//!VAR float shoulder
 //!VAR vec2 limits
 //!VAR vec2 source_size
 //!VAR ivec2 picture_size
 //!VAR float key
-//!VAR float gain
-//!VAR float midpoint
-//!VAR float knee
-//!VAR float night
-//!VAR float open_shadows
+//!VAR float middle_key
 //!VAR float own
-//!VAR float page_share
-//!VAR float page_share_before
 //!VAR float motion
 //!VAR float motion_before
 //!VAR float flash_age
@@ -82,6 +82,7 @@
 //!VAR int returned
 //!VAR float signature[64]
 //!VAR float signature_before[64]
+//!VAR float trend[64]
 //!STORAGE
 000000000000000000000000000000000000000000000000000000000000000000000000
 000000000000000000000000000000000000000000000000000000000000000000000000
@@ -102,10 +103,19 @@
 000000000000000000000000000000000000000000000000000000000000000000000000
 000000000000000000000000000000000000000000000000000000000000000000000000
 000000000000000000000000000000000000000000000000000000000000000000000000
-000000000000000000000000000000000000000000000000
+000000000000000000000000000000000000000000000000000000000000000000000000
+000000000000000000000000000000000000000000000000000000000000000000000000
+000000000000000000000000000000000000000000000000000000000000000000000000
+000000000000000000000000000000000000000000000000000000000000000000000000
+000000000000000000000000000000000000000000000000000000000000000000000000
+000000000000000000000000000000000000000000000000000000000000000000000000
+000000000000000000000000000000000000000000000000000000000000000000000000
+000000000000000000000000000000000000000000000000000000000000000000000000
+000000000000000000000000000000000000000000000000000000000000000000000000
+000000000000000000000000
 
 //!BUFFER RESULT
-//!VAR vec4 last_keys[3600]
+//!VAR vec4 last_keys[7200]
 //!VAR uint picture[14745600]
 //!STORAGE
 
@@ -129,15 +139,19 @@ vec3 to_light(vec4 coded) {
     return scene * pow(luminance, 1.2 - 1.0) * 1000.0 / 203.0;
 }
 
-// From BT.2020. Grey is added to colours outside BT.709, which keeps their hue.
+// From BT.2020, at constant perceived hue, as in rtmap/pixels/unpack.py.
 vec3 to_bt709(vec4 coded) {
     vec3 rgb = to_light(coded) * mat3(
         1.660491, -0.5876411, -0.07284986,
         -0.1245505, 1.1329, -0.008349423,
         -0.01815076, -0.1005789, 1.11873);
-    float edge = max(max(rgb.r, rgb.g), max(rgb.b, 1e-9)) * 0.002;
+    float value = max(max(rgb.r, rgb.g), max(rgb.b, 1e-9)), edge = value * 0.002;
+    float outside = dot(max(-vec2(rgb.r, min(rgb.g, rgb.b)), 0.0), vec2(0.35, 0.72));
+    rgb.b -= max(outside - max(rgb.b, 0.0), 0.0);
+    rgb.g += max(-rgb.r * 0.8 - max(rgb.g, 0.0), 0.0);
     float beyond = max(edge - min(min(rgb.r, rgb.g), rgb.b), 0.0);
-    return rgb + beyond * beyond / (edge + beyond);
+    float grey = beyond * beyond / (edge + beyond);
+    return (rgb + grey) * value / (value + grey * (1.0 - 0.4));
 }
 
 float largest(vec3 rgb) { return max(max(rgb.r, rgb.g), max(rgb.b, 1e-9)); }
@@ -177,7 +191,9 @@ shared uint histogram[BINS], lit_in_line[132 + 74];
 shared float now[64], change[64], middle_change;
 shared vec2 moments[256];
 shared vec4 found;
-shared float keep, lit, ceiling, colour_now, middle_now;
+shared float keep, seconds, pace, fading_out, lit, ceiling, target_key;
+
+float ramp(float x, vec2 ends) { return clamp((x - ends.x) / (ends.y - ends.x), 0.0, 1.0); }
 
 vec4 sample_in(vec4 part, ivec2 cell) {
     vec2 place = mix(part.xy, part.zw, (vec2(cell) + 0.5) / vec2(SIZE));
@@ -196,35 +212,60 @@ vec2 between_bars(int first, int count) {
     return vec2(before, count - after) / float(count);
 }
 
-// Tells a cut from a flash, and gives the share of the old state that this frame keeps.
-float advance() {
-    float seconds = PTS > last_time && started != 0 ? PTS - last_time : 1.0 / fps;
-    last_time = PTS;
-    flash_age += seconds;
+// Finds fades, as in rtmap/scene/edits.py.
+void find_pace(bool cut) {
+    vec3 products = vec3(0);
+    vec2 means = vec2(0), sums = vec2(0);
+    float steady[64], kept = exp(-seconds / 0.15);
+    for (int i = 0; i < 64; i++) {
+        float rate = clamp(change[i] / seconds, -1.5, 1.5);
+        products += vec3(rate * trend[i], rate * rate, trend[i] * trend[i]);
+        steady[i] = min(abs(rate), abs(trend[i]));
+        trend[i] = mix(rate, trend[i], kept);
+        means += vec2(now[i], change[i]) / 64.0;
+    }
+    float likeness = products.x / sqrt(products.y * products.z + 1e-14), fade = 0.0;
+    for (int i = 0; i < 64; i++) {
+        int rank = 0;
+        for (int j = 0; j < 64; j++) rank += int(steady[j] < steady[i]);
+        if (rank <= int(0.6 * 64.0)) fade = max(fade, steady[i]);
+        sums += (now[i] - means.x) * vec2(change[i], now[i] - means.x);
+    }
+    fade *= ramp(likeness, vec2(0.93, 1)) / 0.22;
+    pace = 1.0 + fade * fade * fade * fade;
+    if (!cut && means.y < 0.0 && sums.x / (sums.y + 1e-14) < -means.y * 0.05)
+        fading_out = 1.0 - 1.0 / pace, pace = 1.0;
+}
+
+// Tells a cut from a flash, and gives whether the smoothing goes on.
+bool advance() {
+    seconds = PTS > last_time && started != 0 ? PTS - last_time : 1.0 / fps;
+    last_time = PTS, flash_age += seconds, pace = 1.0, fading_out = 0.0;
     float moved = 0.0, shape = 0.0, from_before = 0.0;
     for (int i = 0; i < 64; i++) {
         moved += abs(change[i]) / 64.0;
         shape += abs(change[i] - middle_change) / 64.0;
         from_before += abs(now[i] - signature_before[i]) / 64.0;
     }
-    float kept = smoothing > 0.0 ? exp(-seconds / smoothing) : 0.0;
-    returned = int(started != 0 && remembers != 0 && from_before < 0.5 * moved);
-    if (started == 0) return 0.0;
+    returned = int(started != 0 && remembers != 0 && from_before < 0.5 * max(moved, 0.25));
+    if (started == 0 || returned != 0) for (int i = 0; i < 64; i++) trend[i] = 0.0;
+    if (started == 0) return false;
     if (returned != 0) {
-        area = area_before, smoothed = smoothed_before, ranks = ranks_before;
-        motion = motion_before, page_share = page_share_before, remembers = 0;
-        return kept;
+        area = area_before, targets = targets_before, lags = lags_before, held = held_before;
+        logs = logs_before, motion = motion_before, remembers = 0;
+        return true;
     }
-    if (flash_age > 0.15) remembers = 0;
-    if (moved > 0.25 + motion && remembers == 0) {
-        area_before = area, smoothed_before = smoothed, ranks_before = ranks, motion_before = motion;
-        page_share_before = page_share, remembers = 1, flash_age = 0.0;
+    if (flash_age > 0.45) remembers = 0;
+    if (moved > max(0.25 + motion, 3.0 * motion) && remembers == 0) {
+        area_before = area, targets_before = targets, lags_before = lags, held_before = held;
+        logs_before = logs, motion_before = motion, remembers = 1, flash_age = 0.0;
         for (int i = 0; i < 64; i++) signature_before[i] = signature[i];
     }
     bool cut = abs(middle_change) > 2.5
         || shape > max(0.6, 3.0 * motion);
     motion = mix(shape, motion, exp(-seconds / 0.15));
-    return cut ? 0.0 : kept;
+    find_pace(cut);
+    return !cut;
 }
 
 float percentile(float percent) {
@@ -237,105 +278,101 @@ float percentile(float percent) {
     return BLACK;
 }
 
-// Counts the samples that are not black, and sums their levels with the extremes pulled in.
-float sum_of_levels() {
+float level_of(int bin) { return BLACK + BIN * (float(bin) + 0.5); }
+
+void count_lit() {
     lit = 0.0;
     for (int i = 0; i < BINS; i++) lit += float(histogram[i]);
-    float low = percentile(2.0), high = percentile(95.0), total = 0.0;
-    for (int i = 0; i < BINS; i++)
-        total += float(histogram[i]) * clamp(BLACK + BIN * (float(i) + 0.5), low, high);
-    return total;
 }
 
 void measure_key() {
-    float total = sum_of_levels();
+    count_lit();
+    float low = percentile(2.0), high = percentile(95.0), total = 0.0;
+    for (int i = 0; i < BINS; i++) total += float(histogram[i]) * clamp(level_of(i), low, high);
+    float prior = (float(SAMPLES) - lit) * 0.15;
     key = lit > 0.0 ? total / lit : BLACK;
+    target_key = (total + prior * -2.758445) / (lit + prior);
     limits = vec2(percentile(1.0) - 1.0, percentile(99.0) + 1.0);
     ceiling = exp2(percentile(95.0));
-    middle_now = percentile(50.0);
-    vec2 percents = 100.0 * vec2(0.7, 0.98);
-    colour_now = max(min(percentile(percents.x) + 0.5, percentile(percents.y)), 0.0);
     for (int i = 0; i < BINS; i++) histogram[i] = 0u;
 }
 
-float ramp(float x, vec2 ends) { return clamp((x - ends.x) / (ends.y - ends.x), 0.0, 1.0); }
-
 // As in rtmap/scene/spread.py.
-struct Spread { float key, body, middle, peak, top, bright, page; };
+struct Spread { float key, lit_key, low, high, peak, top; };
+
+float mean_between(vec2 ranks) {
+    float total = 0.0;
+    for (int i = 0; i < 8; i++) total += percentile(100.0 * mix(ranks.x, ranks.y, (float(i) + 0.5) / 8.0));
+    return total / 8.0;
+}
+
+float middle_weight(int bin) {
+    return float(histogram[bin]) * (1.0 / (1.0 + exp2(4.0 * level_of(bin))) + 0.001);
+}
 
 Spread measure_spread() {
-    float total = sum_of_levels(), prior = (float(SAMPLES) - lit) * 0.15;
-    float target = (total + prior * -2.758445) / (lit + prior);
-    float outlying = percentile(100.0 * 0.99) + 1.0, usual = 0.0, peak = 0.0;
-    for (int i = 0; i < BINS && BLACK + BIN * float(i) < outlying; i++) usual += float(histogram[i]);
-    vec2 span = vec2(0.97, 0.995) * 100.0 * usual / max(lit, 1.0);
-    for (int i = 0; i < 8; i++) peak += percentile(mix(span.x, span.y, (float(i) + 0.5) / 8.0)) / 8.0;
-    peak = max(peak, 0.0);
-    float low = percentile(100.0 * 0.3), middle = percentile(50.0);
-    float page = ramp(low - middle, vec2(-0.15, -0.04)) * ramp(middle - peak, vec2(-1.0, -0.6));
-    page = max(ramp(middle - peak, vec2(-0.3, -0.1)), page);
-    peak = max(peak, colour_now);
-    float even = max(ramp(low - peak, vec2(-2.0, -1.7)), ramp(low - middle, vec2(-0.55, -0.2)));
-    float body = max(target, min(middle, -1.0) - 0.8);
-    smoothed.xy = mix(vec2(target, max(percentile(100.0 * 0.999), 0.0)), smoothed.xy, keep);
-    ranks = mix(vec4(body, middle_now, peak, even * ramp(middle, vec2(-0.8, -0.2))), ranks, keep);
-    page_share = mix(page, page_share, keep);
-
-    float rise = max(min(middle_now - ranks.y, target - smoothed.x), 0.0);
-    middle = ranks.y + rise;
-    peak = max(ranks.z, min(ranks.z + rise - 0.3, peak));
-    page = max(page_share, min(ramp(middle - peak, vec2(-0.3, -0.1)), page));
-    return Spread(smoothed.x, ranks.x, middle, peak, smoothed.y, ranks.w, page);
+    count_lit();
+    if (lit == 0.0) return Spread(BLACK, BLACK, BLACK, BLACK, BLACK, BLACK);
+    vec3 sums = vec3(0);
+    for (int i = 0; i < BINS; i++)
+        sums += middle_weight(i) * vec3(level_of(i), max(level_of(i), -4.3), 1);
+    vec4 ranks = vec4(0.3, 0.42, 0.58, 0.7) * sums.z, under = vec4(0);
+    float outlying = percentile(100.0 * 0.99) + 1.0, usual = 0.0, passed = 0.0;
+    for (int i = 0; i < BINS; i++) {
+        under += clamp(ranks - passed, 0.0, middle_weight(i)) * level_of(i);
+        passed += middle_weight(i);
+        if (level_of(i) < outlying) usual += float(histogram[i]);
+    }
+    vec2 keys = sums.xy / sums.z, middle = (under.yw - under.xz) / (ranks.yw - ranks.xz);
+    float peak = mean_between(vec2(0.97, 0.995) * usual / lit);
+    return Spread(keys.x, keys.y, middle.x, middle.y, peak, mean_between(vec2(0.998, 0.9995)));
 }
 
 void tally(float level) {
     if (level > BLACK) atomicAdd(histogram[min(int((level - BLACK) / BIN), BINS - 1)], 1u);
 }
 
-// The curve for this scene, as in rtmap/look/fit.py. `scale` is the operator's midpoint, in keys.
-void fit(float scale, Spread scene) {
-    float follows = min(adaptation / 0.2, 1.0);
-    own = (follows + ramp(adaptation, vec2(0.2, 1))) / 2.0;
-    float exposed = exp2(exposure) * pow(10.0 / scale, own);
-    float shift = max(adaptation, 0.5) * ramp(adaptation, vec2(0.2, 0.5));
-    shift *= -3.665336 - scene.key;
-    vec3 lows = mix(vec3(-3.665336), vec3(scene.key, scene.body, scene.middle) + shift, follows);
-    vec2 highs = mix(vec2(2.300448), vec2(scene.peak, scene.top) + shift, follows);
-    float level = lows.x, middle = lows.z, top = highs.y;
-    float unshifted = follows * max(1.0 - abs(shift), 0.0);
-    float bright = scene.bright * unshifted, page = scene.page * unshifted;
-    float peak = mix(max(highs.x, max(middle, 0.0)), max(middle, 0.0), page);
-    float lands = max(mix(mix(0.8, 0.95, bright), 1.0, page), exp2(-peak / 2.0));
-
-    float dark = ramp(level, vec2(-3.3, -5.0));
-    float least = mix(0.2, 0.26, dark) * peak;
-    float stops = clamp(0.85 * (lows.y - (-3.1)), least, peak);
-    float room = clamp(top - peak, 0.0, 0.8) * (1.0 - max(page, bright));
-    room *= ramp(level, vec2(-1.9, -1.1)) * ramp(peak, vec2(1.5, 0.8)) * ramp(middle, vec2(-0.1, -0.5));
-    float light = max(exp2(middle), 1.2);
-    float under_white = (1.0 - 0.73) * pow(1.2 / light, 0.5);
-    float spare = light / (1.0 - under_white) - exp2(middle);
-    float most = spare / max(1.0 - exp2(middle - peak), 1e-6);
-    stops -= bright * max(stops - log2(max(most, 1.0)), 0.0);
-    float lights = ramp(top, vec2(0.3, 1.5)) * ramp(level, vec2(-8.9, -7.7));
-    float lamps = 0.55 * lights * dark;
-    night = ramp(level, vec2(-5.5, -7.5)) * (1.0 - lights);
-    open_shadows = max(night, ramp(peak, vec2(0.2, 0.05)) * unshifted);
-    float dimming = exp2(max(stops, lamps)) * (1.0 - 0.015625);
-
-    gain = 1.0 / clamp(1.0 / lands - dimming / exposed / exp2(peak), 0.015625, 0.8);
-    knee = mix(0.96, 0.88, ramp(top - page * peak, vec2(0, 1.5)));
-    midpoint = dimming / exposed * gain / exp2(shift - room);
+// The curve for one frame, as in rtmap/look/fit.py: its dimming, knee and reach.
+vec3 fit(Spread tones) {
+    float peak = max(tones.peak, 0.0), white = clamp(tones.top, peak, peak + 0.75);
+    float allowed = 3.0 * (tones.high - tones.low);
+    float sunlit = 1.3 * (tones.lit_key - (-3.2));
+    sunlit = min(min(sunlit, allowed), peak - 0.6);
+    float glaring = min(tones.low + min(allowed, -log2(0.68)), peak);
+    float dimming = max(max(sunlit, glaring), 0.0) - 0.6 * ramp(tones.key, vec2(-7.5, -8.75));
+    float knee = clamp(exp2(tones.low - dimming), 0.05, 0.68);
+    return vec3(dimming, knee, exp2(-white));
 }
 
-void plan(Spread scene) {
+// Puts the user's controls into the smoothed curve. `scale` is the operator's midpoint, in keys.
+void grade(vec3 fitted, float smoothed_key, float scale) {
+    float follows = min(adaptation / 0.2, 1.0);
+    own = (follows + ramp(adaptation, vec2(0.2, 1))) / 2.0;
+    fitted = mix(vec3(0, 0.05, 0.1691667), fitted, follows);
+    float levelling = max(adaptation, 0.5) * (smoothed_key - (-3.343408));
+    float dimming = mix(fitted.x, levelling, ramp(adaptation, vec2(0.2, 0.5)));
+    float least = exp2(dimming - exposure) * pow(scale / 10.0, own);
+    float reach = min(fitted.z * least, 1.0), slope = (1.0 - reach) / (1.0 - fitted.y * reach);
+    curve = vec3(least, least * (1.0 - slope * fitted.y), slope);
+    shoulder = 0.995 - 4.0 * 0.07 * slope * (1.0 - slope);
+}
+
+// Smooths as rtmap/scene/temporal.py does, but the long mean that holds the curve is a filter.
+void plan(Spread tones) {
+    float kept = keep > 0.0 ? pow(keep, min(pace, 4.0)) : 0.0;
+    vec4 fitted = vec4(mix(fit(tones), targets.xyz, fading_out), target_key);
+    lags = (lags + (targets - fitted) / pace) * kept;
+    targets = fitted;
+    vec4 smoothed = fitted + lags;
+    held = mix(fitted, held, keep > 0.0 ? pow(keep, 2.0 * pace / 6.0) : 0.0);
     vec2 mean = vec2(0);
     for (int i = 0; i < 256; i++) mean += moments[i] / float(3 * SAMPLES);
-    vec2 logs = log(1.0 + vec2(mean.x, max(mean.y - mean.x * mean.x, 0.0)));
-    smoothed.zw = mix(logs, smoothed.zw, keep);
+    vec2 own_logs = log(1.0 + vec2(mean.x, max(mean.y - mean.x * mean.x, 0.0)));
+    logs = vec4(own_logs, (logs.zw + (logs.xy - own_logs) / pace) * kept);
+    vec2 moment = exp(logs.xy + logs.zw) - 1.0;
     float scale = a_keys;
-    fit(scale, scene);
-    maps_keep = keep;
+    grade(clamp(held.xyz, smoothed.xyz - vec3(0.08, 0.04, 0.03), smoothed.xyz + vec3(0.08, 0.04, 0.03)), smoothed.w, scale);
+    middle_key = tones.key, maps_keep = kept / pace;
 }
 
 void hook() {
@@ -381,7 +418,7 @@ void hook() {
     }
     barrier();
     if (me == 0) {
-        keep = advance();
+        keep = advance() && smoothing > 0.0 ? exp(-seconds / smoothing) : 0.0;
         area = found = mix(found, area, keep);
         started = 1;
         for (int i = 0; i < 64; i++) signature[i] = now[i];
@@ -396,7 +433,7 @@ void hook() {
     for (int i = me; i < SAMPLES; i += 256) {
         vec4 light = sample_in(found, ivec2(i % 132, i / 132));
         float luminance = max(dot(light.rgb, vec3(0.2126, 0.7152, 0.0722)), 1e-9);
-        tally(max(log2(luminance), light.a - log2(1.5)));
+        tally(max(log2(luminance), light.a - log2(1.65)));
         vec3 rgb = min(light.rgb, ceiling) * exp2(-key);
         sums += vec2(rgb.r + rgb.g + rgb.b, dot(rgb, rgb));
     }
@@ -417,14 +454,19 @@ void hook() {
 //!COMPUTE 16 9
 //!DESC rtmap: texture or edge
 
-// k times the mean light nearby, and k, which is 0 near an edge.
+// The stops that the curve takes from a sample of the thumbnail.
+float loss(ivec2 at) {
+    return log2(max((curve.y + curve.z * exp2(texelFetch(THUMBNAIL_raw, at, 0).a)) / curve.x, 1.0));
+}
+
+// Gives k times the mean light nearby, and k, which is 0 near an edge.
 void hook() {
     if (is_hdr == 0) return;
     ivec2 cell = ivec2(gl_GlobalInvocationID);
     vec2 centre = (vec2(cell) + 0.5) / vec2(32, 18);
     vec2 size = HOOKED_size * (area.zw - area.xy);
     vec2 side = min(size.x, size.y) / size * vec2(132, 74);
-    ivec2 near = ivec2(side * 0.25) / 2, far = ivec2(side * 0.4 + 1.0) / 2;
+    ivec2 near = ivec2(side * 0.1666667) / 2, far = ivec2(side * 0.2857143 + 1.0) / 2;
     vec2 light = vec2(0);
     vec4 moments = vec4(0);
     for (int y = -far.y; y <= far.y; y++) {
@@ -432,28 +474,26 @@ void hook() {
             vec2 place = 1.0 - abs(1.0 - abs(centre + vec2(x, y) / vec2(132, 74)));
             ivec2 at = ivec2(mix(area.xy, area.zw, place) * vec2(132, 74));
             float value = exp2(texelFetch(THUMBNAIL_raw, at, 0).a);
-            float level = max(log2(value), -5.5);
-            vec2 two = vec2(texelFetch(THUMBNAIL_raw, at & ~1, 0).a, texelFetch(THUMBNAIL_raw, at | 1, 0).a);
-            two = max(two, -5.5);
-            moments += vec4(level, level * level, sqrt(abs(two.x - two.y)), 1);
+            float here = loss(at);
+            moments += vec4(here, here * here, sqrt(abs(loss(at & ~1) - loss(at | 1))), 1);
             if (abs(x) <= near.x && abs(y) <= near.y) light += vec2(value, 1);
         }
     }
     moments /= moments.w;
-    float steps = dot(vec2(8.0, 2.0), vec2(1.0 - ranks.w, ranks.w));
-    float limit = min(moments.z * moments.z * steps + 0.1, 2.0);
+    float limit = min(moments.z * moments.z * 8.0, moments.x * 1.0);
+    limit = min(limit + 0.03, 0.38);
     float edge = (moments.y - moments.x * moments.x) / (limit * limit);
     float k = texture_gain * min(adaptation / 0.2, 1.0);
     k /= 1.0 + edge * edge * edge * edge;
     // Smoothed, but never far behind, so that moving things leave no trail.
-    vec2 logs = log2(max(vec2(light.x / light.y, k), 1e-14)), slack = vec2(0.17);
+    vec2 now = vec2(log2(light.x / light.y), k), slack = vec2(0.17, 0.3);
     int index = cell.y * 32 + cell.x;
     vec4 last = last_keys[index];  // The last frame's, and that from before a flash.
     if (remembers != 0 && flash_age == 0.0) last.zw = last.xy;
     if (returned != 0) last.xy = last.zw;
-    if (maps_keep > 0.0) logs += clamp((last.xy - logs) * maps_keep, -slack, slack);
-    last_keys[index] = vec4(logs, last.zw);
-    imageStore(out_image, cell, vec4(exp2(logs.x + logs.y), exp2(logs.y), 0, 0));
+    if (maps_keep > 0.0) now += clamp((last.xy - now) * maps_keep, -slack - vec2(0, 2), slack);
+    last_keys[index] = vec4(now, last.zw);
+    imageStore(out_image, cell, vec4(exp2(now.x) * now.y, now.y, 0, 0));
 }
 
 //!HOOK MAIN
@@ -492,15 +532,19 @@ vec3 to_light(vec4 coded) {
     return scene * pow(luminance, 1.2 - 1.0) * 1000.0 / 203.0;
 }
 
-// From BT.2020. Grey is added to colours outside BT.709, which keeps their hue.
+// From BT.2020, at constant perceived hue, as in rtmap/pixels/unpack.py.
 vec3 to_bt709(vec4 coded) {
     vec3 rgb = to_light(coded) * mat3(
         1.660491, -0.5876411, -0.07284986,
         -0.1245505, 1.1329, -0.008349423,
         -0.01815076, -0.1005789, 1.11873);
-    float edge = max(max(rgb.r, rgb.g), max(rgb.b, 1e-9)) * 0.002;
+    float value = max(max(rgb.r, rgb.g), max(rgb.b, 1e-9)), edge = value * 0.002;
+    float outside = dot(max(-vec2(rgb.r, min(rgb.g, rgb.b)), 0.0), vec2(0.35, 0.72));
+    rgb.b -= max(outside - max(rgb.b, 0.0), 0.0);
+    rgb.g += max(-rgb.r * 0.8 - max(rgb.g, 0.0), 0.0);
     float beyond = max(edge - min(min(rgb.r, rgb.g), rgb.b), 0.0);
-    return rgb + beyond * beyond / (edge + beyond);
+    float grey = beyond * beyond / (edge + beyond);
+    return (rgb + grey) * value / (value + grey * (1.0 - 0.4));
 }
 
 float largest(vec3 rgb) { return max(max(rgb.r, rgb.g), max(rgb.b, 1e-9)); }
@@ -550,15 +594,19 @@ vec3 to_light(vec4 coded) {
     return scene * pow(luminance, 1.2 - 1.0) * 1000.0 / 203.0;
 }
 
-// From BT.2020. Grey is added to colours outside BT.709, which keeps their hue.
+// From BT.2020, at constant perceived hue, as in rtmap/pixels/unpack.py.
 vec3 to_bt709(vec4 coded) {
     vec3 rgb = to_light(coded) * mat3(
         1.660491, -0.5876411, -0.07284986,
         -0.1245505, 1.1329, -0.008349423,
         -0.01815076, -0.1005789, 1.11873);
-    float edge = max(max(rgb.r, rgb.g), max(rgb.b, 1e-9)) * 0.002;
+    float value = max(max(rgb.r, rgb.g), max(rgb.b, 1e-9)), edge = value * 0.002;
+    float outside = dot(max(-vec2(rgb.r, min(rgb.g, rgb.b)), 0.0), vec2(0.35, 0.72));
+    rgb.b -= max(outside - max(rgb.b, 0.0), 0.0);
+    rgb.g += max(-rgb.r * 0.8 - max(rgb.g, 0.0), 0.0);
     float beyond = max(edge - min(min(rgb.r, rgb.g), rgb.b), 0.0);
-    return rgb + beyond * beyond / (edge + beyond);
+    float grey = beyond * beyond / (edge + beyond);
+    return (rgb + grey) * value / (value + grey * (1.0 - 0.4));
 }
 
 float largest(vec3 rgb) { return max(max(rgb.r, rgb.g), max(rgb.b, 1e-9)); }
@@ -580,15 +628,19 @@ void hook() {
     float value = largest(rgb);
     vec2 place = (tex_offset + (vec2(pixel) + 0.5) * HOOKED_pt * input_size) / source_size;
     vec3 maps = KEYS_tex((place - area.xy) / (area.zw - area.xy)).rgb;
-    float local = max(midpoint + maps.x - maps.y * value, 0.35 * midpoint);
-    float tone = value / (value + local);
-    // The shoulder ends at white. Colours pale in it, unless they are pure.
-    vec3 shown = rgb / value * tone * gain;
-    float excess = max(tone * gain - knee, 0.0) * (gain - 1.0) / (gain - knee);
-    float white = excess * min(min(shown.r, shown.g), shown.b);
-    shown = (shown + white) / (1.0 + excess + white);
-    float black = 0.0001 * pow(1e-06 / 0.0001, open_shadows);
-    float power = 1.0 / mix(2.4, 2.58, night);
+    float local_key = min(value + maps.x - maps.y * value, 1.5 * value);
+    float gain = 1.0 / max(curve.y + curve.z * local_key, curve.x);
+    // The shoulder ends at white. Pale and very bright colours take white in it.
+    vec3 shown = rgb * gain;
+    float top = value * gain, least = min(min(shown.r, shown.g), shown.b);
+    float over = max(top - shoulder, 0.0), paleness = min(least / top / 0.04, 1.0);
+    float hot = mix(3.4, 1.5, paleness);
+    float heat = max(dot(rgb, vec3(0.2126, 0.7152, 0.0722)) - hot, 0.0) * top;
+    float white = over * least * 2.0 + heat * 0.1;
+    float lack = (top - shown.b) / (top + white);
+    shown.b -= white * 0.45 * lack * lack;
+    shown = (shown + white) / (top + white) * (top - over * over / (over + 1.0 - shoulder));
+    float black = 1e-06, power = 1.0 / 2.4;
     vec2 ends = pow(vec2(0, 1) + black, vec2(power));
     vec3 signal = (pow(shown + black, vec3(power)) - ends.x) / (ends.y - ends.x);
     uvec3 codes = uvec3(clamp(signal, 0.0, 1.0) * vec3(2047, 2047, 1023) + 0.5);

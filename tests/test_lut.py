@@ -43,8 +43,9 @@ def test_log_in_either_range(name, levels, rtmap_command):
 
 @pytest.mark.parametrize("flags", [[], ["--operator", "flash", "--paper"]])
 def test_a_curve_fitted_to_a_clip(flags, rtmap_command):
-    dark = np.pad(NITS / 12, ((12, 12), (0, 0), (0, 0))) if not flags else NITS / 12
-    clip = clips.write("in.mkv", [clips.frame(dark, format="yuv444p10le")])
+    """Nothing in the scene is over white, for which the fixed curve keeps room."""
+    light = np.pad(NITS.clip(0, 100) * 2, ((12, 12), (0, 0), (0, 0))) if not flags else NITS / 12
+    clip = clips.write("in.mkv", [clips.frame(light, format="yuv444p10le")])
     rtmap_command("lut", "look.cube", "--from", clip, "--size", 65, *flags)
     rtmap_command("lut", "fixed.cube", "--input-transfer", "pq")
     expected = converted(rtmap_command, clip, *flags)

@@ -17,7 +17,7 @@ def add_arguments(parser: Parser) -> None:
     parser.add_argument(
         "output", help='a file, folder, sequence (out%%04d.png), URL, or "-" for a pipe'
     )
-    flags.add_look(parser)
+    flags.add_look(parser, ahead=True)
     flags.add(parser.add_argument_group("output"), Writing)
     flags.add_input(parser)
     flags.add(parser.add_argument_group("cluster"), Spreading)

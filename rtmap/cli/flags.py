@@ -31,16 +31,21 @@ def _operator_help() -> str:
     return "\n".join(lines)
 
 
-def add_look(parser: Parser, one_operator: bool = True, over_time: bool = True) -> None:
+def add_look(
+    parser: Parser, one_operator: bool = True, over_time: bool = True, ahead: bool = False
+) -> None:
     left_out = _OVERRIDES + ["operator", "params"] * (not one_operator)
     left_out += ["smoothing"] * (not (one_operator and over_time))
     names = [name for name in MapperOptions.options() if name not in left_out]
-    add(parser.add_argument_group("look"), MapperOptions, *names)
+    add(group := parser.add_argument_group("look"), MapperOptions, *names)
+    if ahead:
+        add(group, Reading, "lookahead")
     if one_operator:
         parser.epilog = _operator_help()
 
 
 def add_input(parser: Parser, live: bool = True) -> None:
     group = parser.add_argument_group("input")
-    add(group, Reading, *(name for name in Reading.options() if live or name != "reconnect"))
+    left_out = ["lookahead"] + ["reconnect"] * (not live)
+    add(group, Reading, *(name for name in Reading.options() if name not in left_out))
     add(group, MapperOptions, *_OVERRIDES)

@@ -1,6 +1,7 @@
 """One conversion: what is to be done, and how its source, mapper and sink are set up."""
 
 import contextlib
+import logging
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,11 +9,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import UsageError
+from ..look import DEFAULT_LOOKAHEAD_SECONDS
 from ..media.address import Address, Name, is_numbered, members
 from ..media.options import Reading, Writing
 from ..media.sinks import atomic, outlets
 from ..media.sinks.device_sink import DeviceEncoding, DeviceSink
 from ..media.sinks.encoders import Encoding
+from ..media.sinks.geometry import Geometry
 from ..media.sinks.sink import Sink
 from ..media.sinks.still_sink import StillEncoding, StillSink
 from ..media.sinks.video_sink import VideoSink
@@ -20,11 +23,14 @@ from ..media.sources.inputs import open_source
 from ..media.sources.source import Source
 from ..media.sources.watch import Watch
 from ..media.threads import in_background
+from .lookahead import Lookahead
 from .run import Progress as Progress
-from .run import Run, mapping
+from .run import Run, Stage, at_once, mapping
 
 if TYPE_CHECKING:
     from ..mapper import ToneMapper
+
+log = logging.getLogger("rtmap")
 
 AnyEncoding = Encoding | StillEncoding | DeviceEncoding
 
@@ -66,6 +72,27 @@ class Job:
             return StillSink(self.target, self.writing, encoding, source)
         return VideoSink(self.target, self.writing, encoding, source, self.reading.reconnect)
 
+    def stage(
+        self, mapper: "ToneMapper", source: Source, geometry: Geometry, single: bool = False
+    ) -> Stage:
+        """Sets up the mapping of the frames. For a `single` one, it looks ahead only if asked."""
+        asked, choices = self.reading.lookahead, mapper._pipeline.choices
+        seconds = (0 if single else DEFAULT_LOOKAHEAD_SECONDS) if asked is None else float(asked)
+        obstacles = {
+            "a live source or a pipe is mapped as it comes": source.live,
+            "a still has one frame": source.is_still,
+            "without smoothing each frame is mapped alone": not choices.smoothing_seconds,
+        }
+        obstacle = next((text for text, holds in obstacles.items() if holds), None)
+        if obstacle and asked:
+            log.warning("--lookahead has no effect: %s", obstacle)
+        if obstacle or not seconds:
+            return at_once(mapping(mapper, geometry, choices.paper))
+        useful = max(choices.smoothing_seconds, DEFAULT_LOOKAHEAD_SECONDS)
+        if seconds > useful:
+            log.warning("--lookahead is cut to %g s, as --smoothing reaches no further", useful)
+        return Lookahead(mapper, geometry, min(seconds, useful))
+
     def run(self, progress: Progress | None = None) -> int:
         encoding = self.encoding()
         # The source opens while Taichi loads.
@@ -78,12 +105,14 @@ class Job:
             stack.callback(source.close)
             sink = self.sink(source)
             stack.callback(sink.discard)
-            process = mapping(mapper, sink.geometry, self.look["paper"])
+            single = isinstance(sink, StillSink) and sink.takes_one
+            stage = self.stage(mapper, source, sink.geometry, single)
             if source.live or self.target.live:
-                process(source.first)  # Kernels are compiled now, and not while frames wait.
+                # Kernels are compiled now, and not while frames wait.
+                mapping(mapper, sink.geometry, self.look["paper"])(source.first)
                 mapper.reset()
             stack.pop_all()
-        return Run(source, process, sink, self.target, progress).to_the_end()
+        return Run(source, stage, sink, self.target, progress).to_the_end()
 
 
 def _check_target(origin: Address, target: Address, overwrite: bool, encoding: AnyEncoding) -> None:

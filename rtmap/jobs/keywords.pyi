@@ -35,6 +35,7 @@ class Keywords(TypedDict, total=False):
     duration: float | Fraction | str | None
     hwaccel: str | None
     reconnect: float | Fraction | str | None
+    lookahead: float | Fraction | str | None
     input_option: Mapping[str, Any] | None
     cluster: str | None
     chunk: float | Fraction | str | None

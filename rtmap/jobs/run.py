@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING
 
 import av
@@ -26,6 +26,8 @@ log = logging.getLogger("rtmap")
 
 Progress = Callable[[int, int | None], None]
 Process = Callable[[av.VideoFrame], av.VideoFrame]
+Stage = Callable[[Iterable[Item]], Iterator[Item]]
+"""Gives the items in their order, with the frames mapped. It may read ahead."""
 
 _QUEUE_ITEMS, _QUEUE_PIXELS = 4, 3840 * 2160
 _PARTING_SECONDS, _STUCK_SECONDS = 1.5, 0.3
@@ -50,6 +52,10 @@ def mapping(mapper: "ToneMapper", geometry: Geometry, paper: bool) -> Process:
     return process
 
 
+def at_once(process: Process) -> Stage:
+    return lambda items: (process(x) if isinstance(x, av.VideoFrame) else x for x in items)
+
+
 class _Stopped(Exception):
     pass
 
@@ -60,12 +66,12 @@ class Run:
     def __init__(
         self,
         source: Source,
-        process: Process,
+        stage: Stage,
         sink: Sink,
         target: Address,
         progress: Progress | None = None,
     ) -> None:
-        self._source, self._process, self._sink, self._progress = source, process, sink, progress
+        self._source, self._stage, self._sink, self._progress = source, stage, sink, progress
         self._target = target
         self._single = isinstance(sink, StillSink) and sink.takes_one
         self._expected = 1 if self._single else source.expected_frames
@@ -92,24 +98,34 @@ class Run:
         if self._stop.is_set():
             raise _Stopped
 
-    def _pump(self) -> None:
-        source = self._source
-        self._sink.open()
-        self._reader = reader = Ahead(source.items(), queue_depth(source), self._check)
+    def _count(self) -> None:
+        self._done += 1
+        if self._progress:
+            self._progress(self._done, self._expected)
+
+    def _wanted(self, reader: Ahead[Item]) -> Iterator[Item]:
+        """Leaves out the frames that are late, and those that the output's rate has no use for."""
         for item in reader:
             self._check()
             if not isinstance(item, av.VideoFrame):
-                self._writer.put(item)
-            elif source.paced and self._lateness.is_late(
+                yield item
+            elif self._source.paced and self._lateness.is_late(
                 time.monotonic(), pyav.seconds(item), reader.backlog
             ):
                 self._dropped += 1
+            elif self._sink.wants(item):
+                yield item
             else:
-                if self._sink.wants(item):
-                    self._writer.put(self._process(item))
-                self._done += 1
-                if self._progress:
-                    self._progress(self._done, self._expected)
+                self._count()
+
+    def _pump(self) -> None:
+        source = self._source
+        self._sink.open()
+        self._reader = Ahead(source.items(), queue_depth(source), self._check)
+        for item in self._stage(self._wanted(self._reader)):
+            self._writer.put(item)
+            if isinstance(item, av.VideoFrame):
+                self._count()
                 if self._single:
                     if not source.is_still and source.expected_frames != 1:
                         log.info("only one frame is written; a name like out%04d.png takes all")

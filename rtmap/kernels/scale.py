@@ -3,7 +3,7 @@
 A new row is first filtered down the columns, into a *line* of floats, and then along that line.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..pixels import scaling, unpack
-from ..pixels.picture import Component, Layout, Picture
+from ..pixels.picture import Bytes, Component, Layout, Picture, padded, padded_size
 from ..pixels.scaling import TAPS, Side, Size
 from . import halve
 from .taichi import memory, rows
@@ -156,12 +156,17 @@ def _component(device: Device, old: Picture, new: Picture, number: int) -> None:
     )
 
 
-def scale(device: Device, picture: Picture, size: Size) -> Picture:
-    """The same codes, at another size. They last until the next picture is scaled."""
+def scale(
+    device: Device, picture: Picture, size: Size, allocate: Callable[[int], Bytes] | None = None
+) -> Picture:
+    """The same codes, at another size. Without `allocate`, the next picture overwrites them."""
     for stage, (width, height) in enumerate(scaling.stages((picture.width, picture.height), size)):
         old = picture
         new = old._replace(width=width, height=height, layout=_planar(old.layout))
-        picture = memory.scratch_picture(device, f"scaled {stage % 2}", new)
+        if allocate and (width, height) == size:
+            picture = padded(new, device.lanes, allocate(padded_size(new, device.lanes)))
+        else:
+            picture = memory.scratch_picture(device, f"scaled {stage % 2}", new)
         if halve.fits(old, (width, height)):
             halve.halve(device, memory.whole_runs(device, old, halve.READ_SITES, 4), picture)
             continue

@@ -14,6 +14,7 @@ from ..pixels.pack import Display
 from .fit import FITTED_ADAPTATION
 
 DEFAULT_SMOOTHING_SECONDS = 0.8
+DEFAULT_LOOKAHEAD_SECONDS = 0.5
 
 
 class Style(NamedTuple):
@@ -28,14 +29,11 @@ class Style(NamedTuple):
     """In the thumbnail."""
     ceiling: float | None = None
     """The most that light may be multiplied by."""
-    dimming_stops: float | None = None
-    """Of the fitted curve, if it is the same for every scene."""
 
 
-GRADED = Style("flash", {}, FITTED_ADAPTATION, Display(SDR_GAMMA, 1e-4), 32_400)
-LOG = GRADED._replace(settings={"texture": 0}, dimming_stops=0.3)
-"""A grey card stays where SDR has it. Ungraded highlights are so strong that they would dim it,
-both through the curve and through the texture around them."""
+GRADED = Style("flash", {}, FITTED_ADAPTATION, Display(SDR_GAMMA, 1e-6), 32_400)
+LOG = GRADED._replace(display=Display(SDR_GAMMA, 5e-3))
+"""Scene light needs a toe. Coding it for a display with this black gives one at no cost."""
 _CRISP: Settings = {"a": 14, "windows": "1,4", "detail": 0.7, "contrast": 2, "leap": 115}
 RADIANCE = Style("storm", _CRISP, 1.0, Display(PAPER_GAMMA, 1e-6), 220_000)
 SDR = Style("storm", {"windows": "1,4"}, 1.0, Display(SDR_GAMMA, 1e-6), 32_400, ceiling=12.0)

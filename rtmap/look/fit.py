@@ -1,118 +1,122 @@
-"""The curve for graded video, which has its exposure already: only what does not fit is compressed.
+"""The curve for video whose exposure somebody has chosen already.
 
-Light V, in units of diffuse white, becomes V / (dimming + bend·V), and then meets the shoulder.
-Dimming keeps contrast and costs brightness; bending does the opposite. Levels are in stops over
-diffuse white. docs/operators.md gives the reason for each rule.
+The middle tones are shown as they are, and Flash's curve takes in the light above them. Only a
+scene whose middle tones are themselves bright is dimmed. Light is in units of diffuse white, and
+levels are in stops over it.
 """
 
 import math
 from typing import NamedTuple
 
 from ..colour.transfer import WHITE_NITS
-from ..pixels.pack import Display
-from ..scene.spread import Spread, ramp
+from ..pixels.finish import Divisor
+from ..scene.spread import Spread
+
+_BRIGHT_KEY = -3.2
+"""A scene is dimmed if its middle tones are over this level. Under −3.3, faces in rooms dim."""
+_DIMMING_RATE = 1.3
+"""Stops of dimming for each stop over that; 0 to 2. More keeps a sunlit scene's contrast."""
+_UNDIMMED_PEAK = 0.6
+"""Dimming leaves this many stops of the peak to the curve, which takes them in well; 0 to 1.5."""
+_EVENNESS = 3.0
+"""Dimming is at most this many times the range of the middle tones, so snow and paper, which have
+none, stay bright; 1 to 5."""
+_LOWEST_KNEE, _HIGHEST_KNEE = 0.05, 0.68
+"""The curve is straight up to the middle tones, within these shares of white. The room over the
+second is all that a window beside a white page gets."""
+_HEADROOM = 0.75
+"""White lies at most this many stops over the peak, for texture and small lights; 0 to 1. More
+would let a logo move the picture."""
+_NIGHT_LIFT, _NIGHT_KEYS = 0.6, (-7.5, -8.75)
+"""A night scene is raised by up to this many stops, between these keys, so that its shadows stay
+apart in 8 bits; 0 to 1."""
+_HIGHEST_SHOULDER, _SHOULDER_ROOM = 0.995, 0.07
+"""The shoulder starts at this tone, or up to this much lower; 0 to 0.2. It needs no room where
+nothing is over white, nor where the curve itself closes on white."""
 
 FITTED_ADAPTATION = 0.2
-"""Less goes towards the curve of one nominal scene, and more towards one key for every scene."""
-_NOMINAL_PEAK = math.log2(1000 / WHITE_NITS)
-_LEVEL_KEY = math.log2(16 / WHITE_NITS)
-_NOMINAL = (*[_LEVEL_KEY] * 3, *[_NOMINAL_PEAK] * 2)
+"""Less goes towards one curve for every scene, and more towards one key for every scene."""
+_LEVEL_KEY = math.log2(20 / WHITE_NITS)
+"""That key, as the mean of max(R, G, B)."""
+_NOMINAL_REACH = WHITE_NITS / 1200
+"""That curve has room for a peak of 1,000 cd/m²."""
 
-_UNDIMMED_KEY, _KEY_SHARE = -3.1, 0.85
-"""A scene with highlights is dimmed by this share of its key's stops over this level,"""
-_PEAK_SHARE, _DARK_PEAK_SHARE = 0.2, 0.26
-"""and by no less than this share of its peak's: more in a dark room, for its window's contrast."""
-_LAMP_STOPS, _LAMP_LEVELS, _LAMP_KEYS = 0.55, (0.3, 1.5), (-3.3, -5.0)
-"""Lights too small to count as the peak dim only a dark scene, where that is a few codes."""
-_ROOM_STOPS, _ROOM_KEYS, _ROOM_PEAKS = 0.8, (-1.9, -1.1), (1.5, 0.8)
-"""A sunlit scene with a low peak has no bend to hold its small lights. It is dimmed for them, by
-this much at most."""
-_ROOM_MIDDLES = (-0.1, -0.5)
-"""But not once its middle nears white, as in a fade."""
-_PEAK_TONE, _BRIGHT_PEAK_TONE = 0.8, 0.95
-"""Where the peak lands. The room above is for texture and for small lights."""
-_LEAST_BEND, _MOST_BEND = 1 / 64, 0.8
-_BRIGHT_TONE, _BRIGHT_LIGHT, _BRIGHT_RISE = 0.73, 1.2, 0.5
-"""A bright scene's middle is shown at no less than this tone, if it has this much light. With more
-light, the tone closes on white by this power, so that a fade keeps rising."""
-_HIGH_KNEE, _LOW_KNEE, _KNEE_STOPS = 0.96, 0.88, 1.5
-_FITTING_PEAKS = (0.2, 0.05)
-_NIGHT_KEYS, _NIGHT_STEPS = (-5.5, -7.5), 32
-_LIT_NIGHT_KEYS = (-8.9, -7.7)
-"""Lights count for more than open shadows, except in the darkest scenes."""
-_NIGHT_GAMMA, _NIGHT_BLACK = 2.58, 1e-6
-"""A night scene is coded for this display, which opens its deepest shadows at no cost per pixel.
-The way there has steps, each under a quarter of a code, so that encodings can be cached."""
+_LOG_GAIN, _LOG_SHOULDER, _LOG_HEAT = 0.938, 0.1, 3.5
+"""Scene light is scaled by the first, has a shoulder from this tone, and pales as graded light of
+this many times its luminance would. With its toe, these follow ACES 2."""
 
 
 class Curve(NamedTuple):
-    """gain·V / (V + midpoint), with V in the input's unit."""
+    """What is fitted to each frame, and then smoothed over time."""
 
-    midpoint: float
-    gain: float
+    dimming: float
+    """In stops."""
     knee: float
-    night: float = 0.0
-    """0..1."""
-    fits: float = 0.0
-    """1 if nothing is over white, as in SDR footage. Its shadows are then not deepened either."""
+    """The dimmed light up to which the curve is straight."""
+    reach: float
+    """1 over the light that is shown as white."""
+
+
+SLACK = Curve(0.08, 0.04, 0.03)
+"""How far the curve may stay from its fit, for the sake of holding still: about 2 codes each."""
+
+
+class Grade(NamedTuple):
+    """A curve with the user's controls in it, and the shoulder that follows it."""
+
+    curve: Divisor
+    shoulder: float
+    heat: float = 1.0
+
+
+def _clamp(x: float, low: float, high: float) -> float:
+    return min(max(x, low), high)
+
+
+def _ramp(x: float, ends: tuple[float, float]) -> float:
+    return _clamp((x - ends[0]) / (ends[1] - ends[0]), 0, 1)
+
+
+def fit(tones: Spread) -> Curve:
+    peak = max(tones.peak, 0)
+    white = _clamp(tones.top, peak, peak + _HEADROOM)
+    allowed = _EVENNESS * (tones.high - tones.low)
+    sunlit = min(_DIMMING_RATE * (tones.lit_key - _BRIGHT_KEY), allowed, peak - _UNDIMMED_PEAK)
+    # Middle tones over the highest knee come down to it, or to white if they are even.
+    glaring = min(tones.low + min(allowed, -math.log2(_HIGHEST_KNEE)), peak)
+    dimming = max(sunlit, glaring, 0) - _NIGHT_LIFT * _ramp(tones.key, _NIGHT_KEYS)
+    knee = _clamp(2 ** (tones.low - dimming), _LOWEST_KNEE, _HIGHEST_KNEE)
+    return Curve(dimming, knee, 2**-white)
 
 
 def following(adaptation: float) -> float:
-    """How far the curve follows the scene at all, 0..1."""
+    """Gives how far the curve follows the scene at all, 0..1."""
     return min(adaptation / FITTED_ADAPTATION, 1)
 
 
-def _levelling(adaptation: float) -> float:
-    """The share of a change of key that is undone: none by default, and from 0.5 on, all asked."""
-    return max(adaptation, 0.5) * ramp(adaptation, (FITTED_ADAPTATION, 0.5))
-
-
 def own_share(adaptation: float) -> float:
-    """How much of an operator's own tone is blended with the curve: half, by default."""
-    return (following(adaptation) + ramp(adaptation, (FITTED_ADAPTATION, 1))) / 2
+    """Gives how much of an operator's own tone is blended with the curve: half, by default."""
+    return (following(adaptation) + _ramp(adaptation, (FITTED_ADAPTATION, 1))) / 2
 
 
-def _most_dimming(middle: float, peak: float) -> float:
-    """In stops: what, with the peak on white, leaves a bright scene's middle at its tone."""
-    light = max(2**middle, _BRIGHT_LIGHT)
-    tone = 1 - (1 - _BRIGHT_TONE) * (_BRIGHT_LIGHT / light) ** _BRIGHT_RISE
-    return math.log2(max((light / tone - 2**middle) / max(1 - 2 ** (middle - peak), 1e-6), 1))
+def _levelled(dimming: float, key: float, adaptation: float) -> float:
+    """From an adaptation of 0.5 on, the dimming undoes that share of any change of key."""
+    levelling = max(adaptation, 0.5) * (key - _LEVEL_KEY)
+    return dimming + (levelling - dimming) * _ramp(adaptation, (FITTED_ADAPTATION, 0.5))
 
 
-def fit(scene: Spread, adaptation: float, exposure: float, held: float | None = None) -> Curve:
-    """`held` is the stops of dimming, where the scene is not to choose them."""
-    follows = following(adaptation)
-    shift = _levelling(adaptation) * (_LEVEL_KEY - scene.key)
-    key, body, middle, peak, top = (
-        fixed + (own + shift - fixed) * follows for fixed, own in zip(_NOMINAL, scene, strict=False)
-    )
-    unshifted = follows * max(1 - abs(shift), 0)
-    bright, page = scene.bright * unshifted, scene.page * unshifted
-    peak = max(peak, middle, 0)
-    peak -= page * (peak - max(middle, 0))  # A page is white.
-    lands = _PEAK_TONE + (_BRIGHT_PEAK_TONE - _PEAK_TONE) * bright
-    lands = max(lands + (1 - lands) * page, 2 ** (-peak / 2))
-
-    dark = ramp(key, _LAMP_KEYS)
-    least = (_PEAK_SHARE + (_DARK_PEAK_SHARE - _PEAK_SHARE) * dark) * peak
-    stops = max(_KEY_SHARE * (body - _UNDIMMED_KEY), least)
-    room = min(max(top - peak, 0), _ROOM_STOPS) * (1 - max(page, bright))
-    room *= ramp(key, _ROOM_KEYS) * ramp(peak, _ROOM_PEAKS) * ramp(middle, _ROOM_MIDDLES)
-    stops = min(stops, peak)
-    stops -= bright * max(stops - _most_dimming(middle, peak), 0)
-    lit = ramp(top, _LAMP_LEVELS) * ramp(key, _LIT_NIGHT_KEYS)
-    lamps, night = _LAMP_STOPS * lit * dark, ramp(key, _NIGHT_KEYS) * (1 - lit)
-    dimming = 2 ** (max(stops, lamps) if held is None else held) * (1 - _LEAST_BEND)
-    bend = min(max(1 / lands - dimming / exposure / 2**peak, _LEAST_BEND), _MOST_BEND)
-    beyond = ramp(top - page * peak, (0, _KNEE_STOPS))
-    knee = _HIGH_KNEE + (_LOW_KNEE - _HIGH_KNEE) * beyond
-    fits = ramp(peak, _FITTING_PEAKS) * unshifted
-    if held is not None:
-        fits = room = 0
-    return Curve(dimming / exposure / bend / 2 ** (shift - room), 1 / bend, knee, night, fits)
+def for_graded(fitted: Curve, key: float, adaptation: float, exposure: float) -> Grade:
+    pairs = zip(Curve(0, _LOWEST_KNEE, _NOMINAL_REACH), fitted, strict=True)
+    dimming, knee, reach = (fixed + (own - fixed) * following(adaptation) for fixed, own in pairs)
+    floor = 2 ** _levelled(dimming, key, adaptation) / exposure
+    reach = min(reach * floor, 1)
+    slope = (1 - reach) / (1 - knee * reach)
+    shoulder = _HIGHEST_SHOULDER - 4 * _SHOULDER_ROOM * slope * (1 - slope)
+    return Grade(Divisor(floor, floor * (1 - slope * knee), slope), shoulder)
 
 
-def display_for(usual: Display, curve: Curve) -> Display:
-    night, fits = (round(x * _NIGHT_STEPS) / _NIGHT_STEPS for x in (curve.night, curve.fits))
-    gamma = usual.gamma + (_NIGHT_GAMMA - usual.gamma) * night
-    return Display(gamma, usual.black * (_NIGHT_BLACK / usual.black) ** max(night, fits))
+def for_log(key: float, adaptation: float, exposure: float) -> Grade:
+    """Scene light has one rendering for every scene. Its long shoulder does all the compressing."""
+    gain = exposure / 2 ** _levelled(0, key, adaptation)
+    floor = 1 / (gain * _LOG_GAIN)
+    return Grade(Divisor(floor, floor, 0.0), _LOG_SHOULDER, _LOG_HEAT * gain)

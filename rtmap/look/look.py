@@ -1,26 +1,24 @@
 """Plans a frame: the operator's tone, then exposure, adaptation, the peak and the shoulder."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..colour.signal import Signal
 from ..colour.transfer import SDR_GAMMA
 from ..operators import OPERATORS, leap
 from ..operators.base import PAPER_GAMMA, Plan
 from ..operators.parameters import settle
-from ..pixels.finish import Finish, Shade, Stages, expose, shoulder
+from ..pixels.finish import Divisor, Finish, Shade, Stages, expose, shoulder
 from ..pixels.maths import Values
 from ..pixels.pack import Display
 from ..scene import Scene
 from ..scene.meter import Meter
-from ..scene.spread import FEW_SAMPLES, FINE_SAMPLES
-from ..scene.temporal import Smoother
-from .choices import GRADED, LOG, SDR, Choices, Style
-from .fit import Curve, display_for, fit, following, own_share
+from . import fit
+from .choices import LOG, SDR, Choices, Style
 
-_ANCHOR = 1.5
-_FIXED = Curve(1.654 * _ANCHOR, 1.654, 0.5)
-"""What light that is not graded gets without adaptation: its shadows at 1 / _ANCHOR."""
+_ANCHOR, _FIXED_GAIN, _FIXED_KNEE = 1.5, 1.654, 0.5
+"""Without adaptation, light that is not graded has its shadows at 1 / _ANCHOR. It takes a curve
+with this gain, and a shoulder from this tone."""
 _REACH_DOWN, _REACH_UP = -1.0, 1.5
 """Its partial adaptation ignores keys more stops from the anchor's than this over (1 − adaptation).
 That keeps a night scene dark and a fade going down."""
@@ -29,8 +27,6 @@ _LEAST_GAIN = 0.9
 _USUAL_KEYS = 10.0
 """An operator's midpoint that leaves graded video's exposure alone."""
 _PLAIN = Stages(plain=True)
-_FITTED = Stages(pure=True)
-"""Graded colours were chosen: a lit sign keeps its own."""
 _UNCHANGED = Plan(lambda pixel, _: Shade(pixel.value), ())
 
 
@@ -41,6 +37,11 @@ class Rendering(NamedTuple):
     finish: Finish
     stages: Stages
     display: Display
+
+
+def _split(gain: float, folds: bool) -> tuple[float, float]:
+    """Gives the plain gain and the exposure that make up a gain. Dimming keeps white."""
+    return (max(gain, _LEAST_GAIN), 1.0) if folds else (max(gain, 1.0), min(gain, 1.0))
 
 
 class Look:
@@ -61,57 +62,86 @@ class Look:
         self.unchanged = Rendering(_UNCHANGED, Finish(self._exposure), _PLAIN, Display(SDR_GAMMA))
 
     def meter(self, signal: Signal) -> Meter:
-        smoother = Smoother(self._choices.smoothing_seconds)
-        samples = FINE_SAMPLES if self._operator.folds else FEW_SAMPLES
-        return Meter(signal, smoother, self._choices.paper, self.samples is not None, samples)
+        seconds, coarse = self._choices.smoothing_seconds, self.samples is not None
+        return Meter(signal, seconds, self._choices.paper, coarse, fit.fit, fit.SLACK)
 
     def plan(self, scene: Scene) -> Rendering:
         plan, level = self._operator.plan(scene, self._settings), self._settings["leap"]
-        if level == leap.AUTO:  # In graded video, a folded midpoint sets the level.
-            level = None if plan.fold and self._style in (GRADED, LOG) else leap.LEVEL
-        if scene.paper:
-            gamma = 1.0 if plan.display_coded else PAPER_GAMMA
-            gain = leap.published_gain(scene, plan, level, gamma) if level else 1.0
-            finish = Finish(self._exposure ** (gamma / PAPER_GAMMA) * gain)
-            return Rendering(plan, finish, _PLAIN, Display(gamma))
-        style, key, fold = self._style, 2**scene.smoothed_log_key, plan.fold
-        own, anchor, display = self._adaptation, _FIXED, style.display
         if scene.spread:
-            own = own_share(self._adaptation)
-            bias = (_USUAL_KEYS / fold.midpoint) ** own if fold else 1
-            curve = fit(scene.spread, self._adaptation, self._exposure * bias, style.dimming_stops)
-            display = display_for(display, curve)
-            if fold and not level:
-                plan = fold.into(curve.midpoint / key, own, following(self._adaptation))
-                return Rendering(plan, Finish(curve.gain, curve.knee), _FITTED, display)
-            anchor = fit(scene.spread, 0, 1, style.dimming_stops)
-        plan, finish = self._levelled(scene, plan, level, anchor, own)
-        finish = finish._replace(ceiling=(style.ceiling or 1) * key * self._exposure)
+            return self._graded(scene, plan, level)
+        level = leap.LEVEL if level == leap.AUTO else level
+        if not scene.paper:
+            return self._ungraded(scene, plan, level)
+        gamma = 1.0 if plan.display_coded else PAPER_GAMMA
+        gain = leap.published_gain(scene, plan, level, gamma) if level else 1.0
+        finish = Finish(self._exposure ** (gamma / PAPER_GAMMA) * gain)
+        return Rendering(plan, finish, _PLAIN, Display(gamma))
+
+    def _grade(
+        self, scene: Scene, adaptation: float, exposure: float = 1, blended: bool = False
+    ) -> fit.Grade:
+        """Gives the curve and the shoulder, for light in the input's unit."""
+        if self._style is LOG:
+            return fit.for_log(scene.smoothed_log_key, adaptation, exposure)
+        curve = fit.Curve(*scene.curve)
+        if blended:  # The operator's own tone raises a night scene already.
+            curve = curve._replace(dimming=max(curve.dimming, 0))
+        return fit.for_graded(curve, scene.smoothed_log_key, adaptation, exposure)
+
+    def _graded(self, scene: Scene, plan: Plan, level: Any) -> Rendering:
+        """Flash, Storm and Dawn vary the fitted curve. Any other tone is blended with it."""
+        key, display = 2**scene.smoothed_log_key, self._style.display
+        own = fit.own_share(self._adaptation)
+        if plan.fold and level in (leap.AUTO, None):
+            exposure = self._exposure * (_USUAL_KEYS / plan.fold.midpoint) ** own
+            curve, knee, heat = self._grade(scene, self._adaptation, exposure)
+            texture = 0 if self._style is LOG else fit.following(self._adaptation)
+            plan = plan.fold.onto(curve.scaled(1 / key), own, texture)
+            return Rendering(plan, Finish(1.0, knee, heat=heat * key), Stages(graded=True), display)
+        curve, knee, heat = self._grade(
+            scene, min(self._adaptation, fit.FITTED_ADAPTATION), blended=True
+        )
+        lift = 1.0
+        if level == leap.AUTO:
+            least = self._grade(scene, self._adaptation).curve.scaled(2**-scene.log_key)
+            lift = self._lift(scene, plan, leap.LEVEL, knee, least) ** own
+        elif level:
+            lift = self._lift(scene, plan, level, knee) ** own
+        gain, dimming = _split(lift, folds=False)
+        finish = Finish(gain, knee, curve.scaled(1 / key), own, dimming * self._exposure)
+        stages = Stages(anchor=True, graded=True)
+        return Rendering(plan, finish._replace(heat=heat * key), stages, display)
+
+    def _ungraded(self, scene: Scene, plan: Plan, level: float | None) -> Rendering:
+        """Blends the operator's own brightness, or Leap's, with a fixed curve by the adaptation."""
+        key, fold, own, style = 2**scene.smoothed_log_key, plan.fold, self._adaptation, self._style
+        gain = _FIXED_GAIN ** (1 - own)
+        lift = self._lift(scene, plan, level, _FIXED_KNEE, folds=bool(fold)) if level else 1.0
+        if fold:
+            plan = fold.into(self._midpoint(scene, fold.midpoint, own) * gain / key, own)
+        gain, dimming = _split(gain * lift**own, bool(fold))
+        anchor = Divisor(0.0, _FIXED_GAIN * _ANCHOR / key, 1.0)
+        ceiling = (style.ceiling or 1) * key * self._exposure
+        finish = Finish(gain, _FIXED_KNEE, anchor, own, dimming * self._exposure, ceiling)
         stages = Stages(anchor=not fold, ceiling=style.ceiling is not None)
-        return Rendering(plan, finish, stages, display)
+        return Rendering(plan, finish, stages, style.display)
 
-    def _levelled(
-        self, scene: Scene, plan: Plan, level: float | None, anchor: Curve, own: float
-    ) -> tuple[Plan, Finish]:
-        """The operator's own brightness, or Leap's, blended with the anchor's by its share."""
-        key, fold, knee = 2**scene.smoothed_log_key, plan.fold, anchor.knee
-
-        def split(gain: float) -> tuple[float, float]:
-            """The plain gain and the exposure that make up a gain. Dimming keeps white."""
-            return (max(gain, _LEAST_GAIN), 1.0) if fold else (max(gain, 1.0), min(gain, 1.0))
+    def _lift(
+        self,
+        scene: Scene,
+        plan: Plan,
+        level: float,
+        knee: float,
+        least: Divisor | None = None,
+        folds: bool = False,
+    ) -> float:
+        """Gives Leap's gain."""
 
         def shown(tone: Values, gain: float) -> Values:
-            gain, dimming = split(gain)
+            gain, dimming = _split(gain, folds)
             return shoulder(expose(tone, dimming), gain, knee)[0]
 
-        gain, lift = anchor.gain ** (1 - own), 1.0
-        if level:
-            lift = leap.soft_gain(scene, plan, level, self._style.display.gamma, shown)
-        if fold:
-            plan = fold.into(self._midpoint(scene, fold.midpoint, own) * gain / key, own, 0)
-        gain, dimming = split(gain * lift**own)
-        exposure = dimming * self._exposure
-        return plan, Finish(gain, knee, anchor.midpoint / key, own, exposure)
+        return leap.soft_gain(scene, plan, level, self._style.display.gamma, shown, least)
 
     def _midpoint(self, scene: Scene, keys: float, own: float) -> float:
         """So many keys, drawn towards the anchor and exposed, in the input's unit."""

@@ -112,6 +112,9 @@ class Reading(Options):
     reconnect: float | None = option(
         WAIT, "how long to wait for a live input or output, at the start and after a loss; or inf"
     )
+    lookahead: Fraction | None = option(
+        TIME, "how far ahead a file is measured; 0 is as when live (default 0.5)", metavar="SECONDS"
+    )
     settings: Mapping[str, str] | None = option(
         SETTINGS, "one of FFmpeg's options for the input; may be repeated", keyword="input_option"
     )

@@ -15,7 +15,7 @@ from .parameters import SWITCH, Parameter, Settings, number, whole
 _POOL = 1024
 _MOST_STOPS = 40
 """Over the local white, after the power. More could overflow."""
-_WHITE_OVER_BRIGHT_STOPS = 1.5
+_WHITE_OVER_BRIGHT_STOPS = 1.25
 _NOMINAL_SIDE_PIXELS = 200
 """Outside --paper, filter sizes are for a picture with this shorter side, and scale with it."""
 

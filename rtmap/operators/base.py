@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..pixels.finish import Pixel, Shade, Shader, table_on_host
+from ..pixels.finish import Divisor, Pixel, Shade, Shader, table_on_host
 from ..pixels.maths import TINY, Values, at_least
 from ..scene import Floats, Scene
 from .parameters import Parameter, Settings
@@ -25,9 +25,11 @@ class Fold(NamedTuple):
 
     midpoint: float
     """The operator's own s, for the whole picture."""
-    into: Callable[[float, float, float], "Plan"]
-    """The plan with another midpoint, and with shares, 0..1, of its local variation and of the
-    contrast that it can give back to texture in highlights."""
+    into: Callable[[float, float], "Plan"]
+    """Gives the plan with another midpoint, and with a share, 0..1, of its local variation."""
+    onto: Callable[[Divisor, float, float], "Plan"]
+    """Gives the plan on the curve that was fitted to graded video, with shares of its local
+    variation and of the contrast that it can give back to texture in highlights."""
 
 
 class Plan(NamedTuple):
@@ -52,8 +54,6 @@ class Operator(NamedTuple):
     samples: float = 1.0
     """The share of the usual thumbnail that it needs."""
     needs_every_pixel: Callable[[Settings], bool] = lambda _: False
-    folds: bool = False
-    """Whether its plans have a `Fold`, and so take the curve that is fitted to graded video."""
     cautious: bool = True
     """Whether its samples are dimmed by what may be an artefact of shared chroma."""
 

@@ -61,5 +61,4 @@ OPERATOR = Operator(
     ),
     _plan,
     samples=0.45,
-    folds=True,
 )

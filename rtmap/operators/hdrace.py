@@ -200,7 +200,7 @@ def _plan(scene: Scene, settings: Settings) -> Plan:
         return Plan(_shade_full, (), lightness**PAPER_GAMMA)
     nodes = _nodes(levels.shape, settings["grid"])
     terms = _ladder_terms(scene, inside, settings, nodes)
-    lightness = soften(_Weights(scene, levels, settings, nodes).blend(terms, _RUNGS))
+    lightness = soften(_Weights(scene, levels, settings, nodes).blend(terms, _RUNGS), edges=True)
     lightness = scene.history.follow_map("light", lightness, 0.03)
     table, shape = pack(_root_of_light(lightness), start, stop)
     return Plan(_shade_reduced, shape, table=table)

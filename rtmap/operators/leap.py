@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..colour.matrices import LUMA_WEIGHTS
-from ..pixels.finish import paint
+from ..pixels.finish import Divisor, paint
 from ..pixels.maths import TINY, Values, dot, power
 from ..scene import Floats, Scene
 from .base import Plan, probes
@@ -52,24 +52,34 @@ def _pooled(grey: Floats, tone: Floats) -> tuple[Values, Values]:
     return weights / grey.size, np.bincount(pools, grey * tone) / (weights + TINY)
 
 
-def soft_gain(scene: Scene, plan: Plan, level: float, gamma: float, curve: _Curve) -> float:
-    """The gain at which `curve(tone, gain)` has the mean level, over what is not black."""
-    measure = partial(_soft_stops, scene, plan, level, gamma, curve)
+def soft_gain(
+    scene: Scene, plan: Plan, level: float, gamma: float, curve: _Curve, least: Divisor | None
+) -> float:
+    """The gain at which `curve(tone, gain)` has the mean level, over what is not black.
+
+    The level is raised to what the curve `least` would give, so that a white page stays white.
+    """
+    measure = partial(_soft_stops, scene, plan, level / 255, gamma, curve, least)
     stops = scene.history.now_and_then("leap found", scene.log_key, measure)
     return float(2 ** scene.history.follow("leap", stops))
 
 
-def _soft_stops(scene: Scene, plan: Plan, level: float, gamma: float, curve: _Curve) -> float:
+def _soft_stops(
+    scene: Scene, plan: Plan, level: float, gamma: float, curve: _Curve, least: Divisor | None
+) -> float:
     pixel = probes(scene, plan.maps, plan.table)
     shade = plan.shader(pixel, plan.numbers)
     lit = pixel.value >= 2 ** (scene.percentile(0) - 0.01)
     stops = 0.0
     if lit.any():
         hue = power(np.array(paint(shade, pixel, 1)), 1 / gamma)
-        weight, tone = _pooled(dot(LUMA_WEIGHTS["bt601"], list(hue))[lit], shade.tone[lit])
+        grey, value = dot(LUMA_WEIGHTS["bt601"], list(hue))[lit], pixel.value[lit]
+        if least:
+            level = max(level, float((grey * power(value / least.at(value), 1 / gamma)).mean()))
+        weight, tone = _pooled(grey, shade.tone[lit])
         for _ in range(4):
             mean = float((weight * curve(tone, 2**stops) ** (1 / gamma)).sum())
             # The shoulder makes the mean rise a little slower than gain^(1/gamma).
-            stops += 1.15 * gamma * math.log2(level / 255 / max(mean, 1e-6))
+            stops += 1.15 * gamma * math.log2(level / max(mean, 1e-6))
             stops = min(max(stops, _LIMITS_STOPS[0]), _LIMITS_STOPS[1])
     return stops

@@ -30,11 +30,16 @@ def ladder(start: float, stop: float) -> Floats:
     return np.linspace(start, stop, RUNGS, dtype=np.float32)
 
 
-def soften(values: Floats) -> Floats:
-    """Averages each inner node with its neighbours, in place, which takes sampling noise out."""
+def soften(values: Floats, edges: bool = False) -> Floats:
+    """Averages each inner node with its neighbours, in place, which takes sampling noise out.
+
+    With `edges`, the outer nodes take in their one neighbour, or they would shimmer most in a pan.
+    """
     for nodes in (values, values.swapaxes(0, 1)):
         pairs = nodes[:-1] + nodes[1:]
         np.multiply(pairs[:-1] + pairs[1:], np.float32(0.25), out=nodes[1:-1])
+        if edges:
+            nodes[0], nodes[-1] = nodes[0] / 2 + pairs[0] / 4, nodes[-1] / 2 + pairs[-1] / 4
     return values
 
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..pixels.finish import Pixel, Shade
-from ..pixels.maths import TINY, Values, at_least, exp2, largest, log2, mix
+from ..pixels.finish import Divisor, Pixel, Shade
+from ..pixels.maths import Values, at_least, exp2, largest, log2
 from ..scene import Scene, Window
 from . import filters
 from .base import Fold, Plan
@@ -18,20 +18,26 @@ _DETAIL_EPSILON = 0.5
 _FULL_SPREAD_STOPS = 5.0
 """A scene whose middle 80% spans less than this is flat, and may have its contrast raised."""
 _CONTRAST_LIMIT_STOPS = 2.0
-_TEXTURE_WINDOW, _EDGE_WINDOW = 1 / 4, 1 / 2.5
+_LOCAL_KEY_STOPS = 2.0
+"""In graded video, light counts for a local key only up to this far over the middle tones, so that
+a window does not darken the face beside it."""
+_TEXTURE_WINDOW, _EDGE_WINDOW = 1 / 6, 1 / 3.5
 """Of the shorter side. Edges are looked for further out, so none reaches the mean unnoticed."""
-_TEXTURE_STOPS = 2.0
-"""A window whose levels deviate by more than this holds an edge, not texture."""
-_TEXTURE_ROUGH, _TEXTURE_LEAST = (8.0, 2.0), 0.1
-"""So does one that deviates by more than this many of its usual steps between samples, plus this:
-it has smooth parts, on which a halo would show. The second number is for bright scenes, such as
-snow, whose strong bend would make it deep."""
-_TEXTURE_SLACK_STOPS = 0.17
-"""How far its maps may lag. That hides the noise of sampling a moving picture."""
-_TEXTURE_DARK = -5.5
-"""In stops over diffuse white. Differences under this are no edges."""
-_TEXTURE_FLOOR = 0.35
-"""The least share of the midpoint that is left to a bright speck, so that it does not clip."""
+_HALO_STOPS = 0.38
+"""Where the curve's gain deviates by more than this over a window, that holds an edge and not
+texture. More gives more local contrast and deeper halos; 0.2 to 0.5 is useful."""
+_HALO_STEPS, _LEAST_HALO_STOPS = 8.0, 0.03
+"""Nor may it deviate by more than this many of its usual steps between samples, plus this. A halo
+would show on parts that are smoother."""
+_LAMP_SHARE = 1.0
+"""Nor by more than this share of the mean stops that the curve takes there; 0.5 to 2. Such is the
+deviation of small lights, which would clip with their contrast kept."""
+_DEEPEST_TEXTURE = 1.5
+"""A local key is at most this many times the pixel's own light, so that a face against a bright
+sky is not darkened with it; 1.2 to 3."""
+_TEXTURE_SLACK_STOPS, _STRENGTH_SLACK = 0.17, 0.3
+"""How far the local key may lag, and k when an edge comes. That hides the noise of sampling a
+moving picture. When an edge leaves, k rises as slowly as the exposure."""
 
 
 def windows(default: str, paper: str | None = None) -> Parameter:
@@ -39,57 +45,67 @@ def windows(default: str, paper: str | None = None) -> Parameter:
     return Parameter("windows", several(whole(1, 256), 8), default, help, paper)
 
 
-def _curve(value: Values, s: Values) -> Shade:
-    return Shade(value / (divisor := value + s), ratio=(1, divisor))
+def _divided(value: Values, divisor: Values) -> Shade:
+    return Shade(value / divisor, ratio=(1, divisor))
 
 
 def _shade_global(pixel: Pixel, numbers: tuple[Values]) -> Shade:
-    return _curve(pixel.value, numbers[0])
+    return _divided(pixel.value, pixel.value + numbers[0])
 
 
-def _shade_textured(pixel: Pixel, numbers: tuple[Values]) -> Shade:
+def _shade_fitted(pixel: Pixel, curve: Divisor) -> Shade:
+    return _divided(pixel.value, curve.at(pixel.value))
+
+
+def _shade_textured(pixel: Pixel, steepest: Divisor) -> Shade:
     value, (offset, slope) = pixel.value, pixel.maps
-    return _curve(value, np.maximum(slope * value + offset, numbers[0]))
+    divisor = np.minimum(value * slope + offset, value * steepest.slope + steepest.offset)
+    return _divided(value, np.maximum(divisor, steepest.floor))
 
 
-def _textured_plan(scene: Scene, midpoint: float, strength: float) -> Plan:
-    """V / (V + s + k·(m − V)), where m is the mean of V nearby.
+def _textured_plan(scene: Scene, curve: Divisor, strength: float) -> Plan:
+    """Takes the curve's divisor at V + k·(m − V), where the local key m is the mean of V nearby.
 
-    With k = 1, the curve acts on m, and the texture around it keeps its contrast. Where V is far
-    under s the curve is straight anyway, and near an edge k falls to 0, so there is no halo.
+    With k = 1, the curve acts on m, and the texture around it keeps its contrast. Under the knee
+    the curve is straight anyway, and near an edge k falls to 0, so there is no halo.
     """
-    levels = at_least(scene.thumbnail[3], _TEXTURE_DARK)
-    value, mean_level = largest(list(scene.thumbnail[:3])), scene.shrink(levels)
-    rough = np.sqrt(abs(levels[0::2, 0::2] - levels[1::2, 1::2]))
-    cells = np.array([scene.shrink(value), mean_level, scene.shrink(levels * levels), rough])
+    value, unit = largest(list(scene.thumbnail[:3])), 2**-scene.smoothed_log_key
+    divisors = value * (unit * curve.slope / curve.floor) + curve.offset / curve.floor
+    losses = log2(at_least(divisors, 1))
+    rough = np.sqrt(abs(losses[0::2, 0::2] - losses[1::2, 1::2]))
+    cells = np.array([*map(scene.shrink, (value, losses, losses * losses)), rough])
     side = min(scene.height, scene.width)
     mean = filters.box(cells[0], scene.window(side * _TEXTURE_WINDOW, cells), 2)
-    level, square, rough = filters.box(cells[1:], scene.window(side * _EDGE_WINDOW, cells), 2)
-    steps = mix(*_TEXTURE_ROUGH, scene.spread.bright if scene.spread else 0)
-    limit = (rough * rough * steps + _TEXTURE_LEAST).clip(0, _TEXTURE_STOPS)
-    k = strength / (1 + np.square(np.square((square - level * level) / (limit * limit))))
-    logs = log2(at_least(np.array([mean, k]), TINY))
-    mean, k = exp2(scene.history.follow_map("texture", logs, _TEXTURE_SLACK_STOPS))
-    mean *= np.float32(2**-scene.smoothed_log_key)
-    maps = filters.box(np.array([k * mean, -k]), Window(3, 3))
-    maps[0] += midpoint
-    return Plan(_shade_textured, (midpoint * _TEXTURE_FLOOR,), maps)
+    loss, square, rough = filters.box(cells[1:], scene.window(side * _EDGE_WINDOW, cells), 2)
+    limit = np.minimum(rough * rough * _HALO_STEPS, loss * _LAMP_SHARE) + _LEAST_HALO_STOPS
+    limit = limit.clip(0, _HALO_STOPS)
+    k = strength / (1 + np.square(np.square((square - loss * loss) / (limit * limit))))
+    mean = exp2(scene.history.follow_map("key", log2(mean), _TEXTURE_SLACK_STOPS))
+    k = scene.history.follow_map("texture", k, _STRENGTH_SLACK, below=strength)
+    maps = filters.box(np.array([k * mean * unit, 1 - k]), Window(3, 3)) * curve.slope
+    maps[0] += curve.offset
+    return Plan(_shade_textured, curve._replace(slope=curve.slope * _DEEPEST_TEXTURE), maps)
 
 
 def global_plan(scene: Scene, a: float, texture: float = 0.0) -> Plan:
-    def fold(midpoint: float, _: float, share: float) -> Plan:
-        if texture * share:
-            return _textured_plan(scene, midpoint, texture * share)
+    def into(midpoint: float, _: float) -> Plan:
         return Plan(_shade_global, (midpoint,))
 
+    def onto(curve: Divisor, _: float, share: float) -> Plan:
+        if texture * share:
+            return _textured_plan(scene, curve, texture * share)
+        return Plan(_shade_fitted, curve)
+
     key = 2 ** float(scene.log_value.mean(dtype=np.float64)) if scene.paper else 1
-    return Plan(_shade_global, (a * key,), fold=Fold(a, fold))
+    return Plan(_shade_global, (a * key,), fold=Fold(a, into, onto))
 
 
 class _Local(NamedTuple):
     weights: tuple[Values, ...]
     detail: Values
     contrast: Values
+    curve: Divisor | tuple[()] = ()
+    """If there is one, the maps are factors on its midpoint, and not midpoints."""
 
 
 def _limited(stops: Values, limit: float) -> Values:
@@ -104,8 +120,15 @@ def _shade_local(pixel: Pixel, numbers: _Local) -> Shade:
         # Strong edges, which would ring, get no more gain than moderate texture.
         stops = _limited(texture, _DETAIL_LIMIT_STOPS) * numbers.detail
         value = value * np.exp2(stops + _limited(level, _CONTRAST_LIMIT_STOPS) * numbers.contrast)
-    divide = pixel.arithmetic.divide
-    gains = [divide(x, value + s) for x, s in zip(numbers.weights, keys, strict=True)]
+    if numbers.curve:
+        # The curve's midpoint shrinks to nothing at white, so no local key can move white.
+        divisor = numbers.curve.at(value)
+        least = np.minimum(divisor, value)
+        midpoint = divisor - least
+        divisors = [key * midpoint + least for key in keys]
+    else:
+        divisors = [value + s for s in keys]
+    gains = list(map(pixel.arithmetic.divide, numbers.weights, divisors))
     gain = sum(gains[1:], gains[0])
     return Shade(value * gain, ratio=(gain, 1) if value is pixel.value else None)
 
@@ -124,6 +147,8 @@ def local_plan(
     Fewer keys than the usual count are made up to it, so that they need no other kernel.
     """
     logs, side = scene.shrink(scene.log_value), min(scene.height, scene.width)
+    if scene.spread:
+        logs = (logs + np.float32(scene.log_key - scene.spread.key)).clip(None, _LOCAL_KEY_STOPS)
     keys = filters.boxes(logs, tuple([scene.window(side // d, logs) for d in divisors]))
     keys = scene.history.follow_map("keys", keys, _SLACK_STOPS)
     spare, bases, steepness = max(usual_count - len(divisors), 0), [], 1.0
@@ -138,9 +163,9 @@ def local_plan(
         bases.append(base)
     weights = (1 / len(divisors),) * len(divisors) + (0.0,) * spare
 
-    def fold(midpoint: float, share: float, _: float = 0) -> Plan:
+    def into(midpoint: float, share: float, curve: Divisor | tuple[()] = ()) -> Plan:
         local = exp2(keys, share) * midpoint
         maps = np.concatenate([local, *[local[:1]] * spare, *bases])
-        return Plan(_shade_local, _Local(weights, detail, steepness**share - 1), maps)
+        return Plan(_shade_local, _Local(weights, detail, steepness**share - 1, curve), maps)
 
-    return fold(a, 1)._replace(fold=Fold(a, fold))
+    return into(a, 1)._replace(fold=Fold(a, into, lambda curve, share, _: into(1, share, curve)))

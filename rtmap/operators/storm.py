@@ -23,5 +23,4 @@ OPERATOR = Operator(
     ),
     _plan,
     samples=0.45,
-    folds=True,
 )

@@ -7,11 +7,36 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .maths import EXACT, TINY, Arithmetic, Colour, Values, clamp, largest, seldom, smallest
+from ..colour.matrices import LUMA_WEIGHTS
+from .maths import (
+    EXACT,
+    TINY,
+    Arithmetic,
+    Colour,
+    Values,
+    at_least,
+    clamp,
+    dot,
+    largest,
+    seldom,
+    smallest,
+)
 
 WHITENING = 0.55
 """The share of its saturation that a colour has lost when it reaches the top of the range.
-With none, lamps and the sun look like flat paint."""
+With none, lamps and the sun look like flat paint. This is for light that is not graded."""
+_HOT_LUMINANCE, _PURE_HOT_LUMINANCE = 1.5, 3.4
+"""In units of diffuse white: where a colour starts towards white, and where a pure one
+does. The second is just over a yellow sign of 600 cd/m²."""
+_PURE_SHARE = 0.04
+"""A colour is pure as far as its smallest channel is under this share of its largest; 0..1."""
+_HEAT_RATE = 0.1
+"""The parts of white that a colour takes for each further unit of luminance. 0 gives flat fire."""
+_PALING_RATE = 2.0
+"""Likewise for each unit of light over the shoulder, times the smallest channel's share. With 0, a
+bright sky is flat."""
+_BLUE_LAG = 0.45
+"""How far blue stays behind on the way to white, 0..1. With 0, orange turns salmon."""
 
 
 Table = Callable[[Values, int], Sequence[Values]]
@@ -53,6 +78,24 @@ Shader = Callable[[Pixel, Any], Shade]
 """An operator's per-pixel function. Its second argument is the plan's numbers."""
 
 
+class Divisor(NamedTuple):
+    """A tone curve, as what light V is divided by: max(floor, offset + slope·V).
+
+    This is Flash's curve, with a straight part under its knee.
+    """
+
+    floor: Values
+    offset: Values
+    slope: Values
+
+    def at(self, value: Values) -> Values:
+        return np.maximum(value * self.slope + self.offset, self.floor)
+
+    def scaled(self, factor: float) -> "Divisor":
+        """Gives the same curve for light that has been multiplied by a factor."""
+        return Divisor(self.floor * factor, self.offset * factor, self.slope)
+
+
 class Stages(NamedTuple):
     """The parts of the finish that a kernel is compiled with."""
 
@@ -61,8 +104,8 @@ class Stages(NamedTuple):
     anchor: bool = False
     """Apply adaptation and exposure, unless they are folded into the plan."""
     ceiling: bool = False
-    pure: bool = False
-    """Only the gain and a shoulder, on the pixel's own colour. Pure colours do not pale."""
+    graded: bool = False
+    """Use the shoulder for video whose light has a unit. It keeps lit signs in their colours."""
 
 
 class Finish(NamedTuple):
@@ -72,13 +115,15 @@ class Finish(NamedTuple):
     """A plain factor, above the knee."""
     knee: Values = 0.0
     """Display light above which the shoulder bends tones, so that they end at white."""
-    anchor: Values = 1.0
-    """Semi-saturation of the fixed curve that partial adaptation blends with."""
+    anchor: Divisor = Divisor(0.0, 1.0, 1.0)
+    """The curve that partial adaptation blends the operator's tone with."""
     adaptation: Values = 1.0
     exposure: Values = 1.0
     """A factor on the shadows that leaves white at white."""
     ceiling: Values = 1.0
     """The most that a pixel may be multiplied by, which keeps noise in the dark."""
+    heat: Values = 1.0
+    """The factor from a pixel's light to the unit of `_HOT_LUMINANCE`."""
 
 
 def expose(tone: Values, factor: Values) -> Values:
@@ -100,9 +145,9 @@ def shoulder(tone: Values, gain: Values, knee: Values) -> tuple[Values, Values]:
 
 
 def _anchored(shade: Shade, pixel: Pixel, look: Finish) -> Shade:
-    """The tone, blended with the fixed curve V / (V + anchor), and exposed."""
+    """The tone, blended with the anchor's, and exposed."""
     over, under = shade.ratio or (shade.tone, pixel.value)
-    fixed = pixel.value + look.anchor
+    fixed = look.anchor.at(pixel.value)
     divide, raised, _ = pixel.arithmetic
     share = raised(divide(over * fixed, under), look.adaptation)
     over = share * look.exposure
@@ -118,19 +163,30 @@ def _whitened(look: Finish, black: Values, *light: Values) -> Colour:
     return [(black - channel) * share + (channel + white) for channel in light]
 
 
-def _paled(look: Finish, black: Values, *light: Values) -> Colour:
-    """A shoulder that keeps pure colours, on light with its black.
+def _paled(arithmetic: Arithmetic, look: Finish, black: Values, *given: Values) -> Colour:
+    """The shoulder for graded video, on light with its black and on the source's largest channel.
 
-    Light over the knee becomes a divisor, so the largest channel ends at white. It also adds
-    white, in proportion to the smallest channel: a sky keeps its gradation and a lamp pales, while
-    a pure sign keeps its colour.
+    The largest channel closes on white. A colour takes white as far as it was pale already, which
+    keeps a sky's gradation, and as far as the source was bright, which gives fire a hot core.
     """
-    slope = (look.gain - 1) / (look.gain - look.knee)
-    excess = np.maximum(largest(light) - (look.knee + black), 0) * slope
-    white = excess * (smallest(light) - black)
-    inverse = 1 / (excess + white + 1)
-    grey = (white - black) * inverse + black
-    return [channel * inverse + grey for channel in light]
+    red, green, blue, value = given
+    light = red, green, blue
+    peak, least = largest(light), smallest(light) - black
+    top = at_least(peak - black, TINY)
+    over = at_least(top - look.knee, 0)
+    # Luminances are multiplied by `top` here, which spares a division.
+    purity_rate = (_PURE_HOT_LUMINANCE - _HOT_LUMINANCE) / _PURE_SHARE
+    start = np.maximum(top * _PURE_HOT_LUMINANCE - least * purity_rate, top * _HOT_LUMINANCE)
+    luminance = (dot(LUMA_WEIGHTS["bt709"], light) - black) * (value * look.heat)
+    heat = at_least(luminance - start, 0)
+    white = over * least * _PALING_RATE + heat * _HEAT_RATE
+    bend = over + (1 - look.knee)
+    inverse = arithmetic.divide(1, (top + white) * bend)
+    gain = (top * bend - over * over) * inverse
+    lack = (peak - blue) * (bend * inverse)
+    blue = blue - white * _BLUE_LAG * (lack * lack)
+    grey = (white - black) * gain + black
+    return [*(channel * gain + grey for channel in (red, green, blue)), value]
 
 
 def paint(shade: Shade, pixel: Pixel, tone: Values) -> Colour:
@@ -161,5 +217,8 @@ def finish(shade: Shade, pixel: Pixel, look: Finish, stages: Stages, black: Valu
     else:
         top = shade.tone * look.gain
         light = paint(shade, pixel, top)
-    bend = partial(_paled if stages.pure else _whitened, look, black)
-    return seldom(look.knee - top, bend, *(channel + black for channel in light))
+    margin, light = look.knee - top, [channel + black for channel in light]
+    if not stages.graded:
+        return seldom(margin, partial(_whitened, look, black), *light)
+    margin = np.minimum(margin, _HOT_LUMINANCE / look.heat - pixel.value)
+    return seldom(margin, partial(_paled, pixel.arithmetic, look, black), *light, pixel.value)[:3]

@@ -43,7 +43,7 @@ def encoding(display: Display, depth: int, rgb: bool) -> Encoding:
     """RGB is full range; Y'CbCr is limited-range BT.709."""
     scale, zero = (values.tolist() for values in matrices.quantisation(depth, rgb, rgb))
     # Within a quarter of an 8-bit code, or a tenth for deeper outputs.
-    degree = 4 if display.gamma == 1 else (3 if depth == 8 else 5) + (not display.black)
+    degree = 4 if display.gamma == 1 else (3 if depth == 8 else 5) + (display.black < 1e-4)
     constant, *middle, leading = fits.encoding(display.gamma, display.black, degree)
     return Encoding(
         float(display.black),

@@ -15,7 +15,7 @@ from .picture import Component, Layout, Picture
 Thumbnail = NDArray[np.float32]
 """Planes of linear R, G and B, and of log2 of the largest of them. Outside --paper there is a
 fifth: log2 of the luminance, or of that largest over COLOUR_ROOM if this is more."""
-COLOUR_ROOM = 1.5
+COLOUR_ROOM = 1.65
 """A coloured sign or coloured text may reach the display's full primary before it dims the rest."""
 
 

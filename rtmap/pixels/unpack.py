@@ -14,6 +14,7 @@ from .maths import (
     TINY,
     Colour,
     Values,
+    at_least,
     clamp,
     dot,
     largest,
@@ -36,6 +37,14 @@ GAMUT_KNEE = 0.002
 """Wide-gamut colours are compressed where their smallest channel is under this share of their
 largest. Less would leave flat patches outside BT.709; more would pale colours inside it."""
 _NO_KNEE = 1e-6
+_BLUE_FOR_RED, _BLUE_FOR_OTHERS = 0.35, 0.72
+"""The blue that is taken from a colour for each unit of negative red, and of negative green or
+blue. With these, the edges of BT.2020 and P3 keep their hue by CAM16 and ACES 2."""
+_GREEN_FOR_RED = 0.8
+"""Likewise, the green that a deep blue is given, or it would turn purple."""
+_GREY_KEPT = 0.4
+"""The share of the added grey that brightens a colour, 0..1. It keeps the gradation of colours that
+differ only in purity."""
 
 Matrix = tuple[tuple[Values, ...], ...]
 
@@ -226,11 +235,17 @@ def _log(e: Values, curve: logs.LogCurve) -> Values:
 
 
 def _into_gamut(knee: Values, red: Values, green: Values, blue: Values, value: Values) -> Colour:
-    """Adding grey moves a colour straight towards white, which keeps its hue.
+    """Adds grey until no channel is negative, and keeps the hue.
 
-    A smallest channel m under the edge becomes edge² / (2·edge − m): smooth at the edge, and above
-    zero however far out the colour lies.
+    Grey alone would turn red to magenta and green to mint (the Abney effect), so a colour with
+    little blue first loses some. A smallest channel m under the edge becomes edge² / (2·edge − m),
+    which is smooth at the edge, and above zero however far out the colour lies.
     """
+    no_red, no_other = at_least(red * -1, 0), at_least(np.minimum(green, blue) * -1, 0)
+    outside = no_red * _BLUE_FOR_RED + no_other * _BLUE_FOR_OTHERS
+    blue = blue - at_least(outside - at_least(blue, 0), 0)
+    green = green + at_least(no_red * _GREEN_FOR_RED - at_least(green, 0), 0)
     beyond = np.maximum(value * knee - smallest([red, green, blue]), 0)
     grey = beyond * beyond / (value * knee + beyond)
-    return [x + grey for x in (red, green, blue, value)]
+    gain = value / (grey * (1 - _GREY_KEPT) + value)
+    return [(x + grey) * gain for x in (red, green, blue, value)]

@@ -13,7 +13,7 @@ import av
 
 from ..jobs.job import Job
 from ..jobs.lateness import LONGEST_LAG_SECONDS, Lateness
-from ..jobs.run import Progress, Run, mapping
+from ..jobs.run import Progress, Run, at_once, mapping
 from ..mapper import ToneMapper
 from ..media import pyav
 from ..media.sinks.pacing import Pacer
@@ -47,7 +47,7 @@ class Recorder(contextlib.AbstractContextManager["Recorder"]):
         """Written, once it has ended."""
         self._target, self._source, self._steering = job.target, source, steering
         self._sink = job.sink(source)
-        self._run = Run(source, self._process, self._sink, job.target, progress)
+        self._run = Run(source, at_once(self._process), self._sink, job.target, progress)
         self._pacer = Pacer(live=False) if needs_pacing(source) else None
         self._lateness = Lateness(_BEHIND_SECONDS)
         self._offered, self._unoffered = -math.inf, 0

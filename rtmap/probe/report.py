@@ -16,7 +16,7 @@ from ..look import Choices, Look, style_of
 from ..media import pyav
 from ..media.sinks.geometry import Orientation
 from ..media.sources.source import Source
-from ..scene.temporal import FLASH_SECONDS
+from ..scene.edits import FLASH_SECONDS
 
 _SIDE_DATA = {
     "MASTERING_DISPLAY_METADATA": "mastering display",

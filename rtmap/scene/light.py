@@ -101,7 +101,8 @@ def crop(thumbnail: Floats, area: Area) -> Floats:
     return thumbnail
 
 
-def _lit(levels: Floats, black: float) -> Floats:
+def lit_levels(levels: Floats, black: float) -> Floats:
+    """Gives the samples that are not black, ascending."""
     ranked = np.sort(levels, None)
     return ranked[ranked.searchsorted(np.float32(black), "right") :]
 
@@ -115,7 +116,7 @@ def _keys(lit: Floats, samples: int) -> tuple[float, float]:
 
 
 def measure(levels: Floats, black: float, graded: bool) -> Levels:
-    lit = _lit(levels, black)
+    lit = lit_levels(levels, black)
     if not lit.size:
         return Levels(black, TYPICAL_KEY if graded else black, np.array([black], np.float32))
     return Levels(*_keys(lit, levels.size if graded else lit.size), lit)

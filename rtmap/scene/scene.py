@@ -1,5 +1,6 @@
 """One frame's light, measured and smoothed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -8,9 +9,10 @@ import numpy as np
 
 from ..pixels.maths import TINY, at_least, log2
 from ..pixels.sampling import Thumbnail
+from .edits import Event
 from .light import WHOLE, Area, Floats
 from .spread import Spread
-from .temporal import Event, Smoother
+from .temporal import Smoother
 
 
 class Window(NamedTuple):
@@ -43,9 +45,11 @@ class Scene:
     log_key: float = 0.0
     smoothed_log_key: float = 0.0
     spread: Spread | None = None
-    """Smoothed; of graded video only."""
+    """This frame's own; of graded video only."""
     ranked: Floats | None = None
     """log2 of the samples that are not black, ascending, in the input's unit."""
+    curve: Sequence[float] = ()
+    """What the meter's `fit` made of the spreads, smoothed."""
 
     @cached_property
     def rgb(self) -> Floats:

@@ -1,107 +1,134 @@
-"""Smoothing over the stream's own time, which tells a cut from a fade from a flash.
-
-Nothing here looks ahead, so a flash cannot be told from a cut when it arrives. Both restart the
-smoothing. But the state from before any sudden change is kept for a moment, and if the picture
-comes back, so does that state.
-"""
+"""Smoothing over the stream's own time. A cut restarts it, and a flash leaves no trace in it."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any, Literal, NamedTuple
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
+from ..pixels.maths import mix
+from .edits import Step
 from .light import WHOLE, Area, Floats, covers
 
-Event = Literal["start", "steady", "cut", "return"]
-"""A "return" is the first frame after a flash."""
-
-NOMINAL_FRAME_SECONDS = 1 / 30
-"""For frames with no time, until the stream has shown its own rate."""
-_SUDDEN_STOPS = 0.25
-"""A mean change from one frame to the next that may be a flash."""
-_CUT_LEVEL_STOPS = 2.5
-"""A change of the whole picture's level that is a cut. A smaller one is followed smoothly."""
-_CUT_SHAPE_STOPS = 0.6
-"""A change of the picture's layout that is a cut, if it is also well above the recent motion."""
-_CUT_OVER_MOTION = 3.0
-_MOTION_SECONDS = 0.15
-FLASH_SECONDS = 0.15
 _READINGS = 8
 """In a time constant, of what is measured only now and then,"""
 _MOVED_STOPS = 0.03
 """and one more whenever the picture's level has moved this far."""
+_FASTEST_PACE = 4.0
+"""A filter sheds its earlier lag at most this much faster in a fade, or the picture would jump."""
+_HOLD_TIME_CONSTANTS, _LONGEST_HOLD_SECONDS = 6, 5.0
+"""The span of the mean at which a curve is held. A cluster's pieces read further back than this."""
+_WINDOW_TAPER = 0.25
+"""The share of a window's reach over which its weights fall to zero."""
 
 
-class _Before(NamedTuple):
-    clock: float
-    signature: Floats
-    state: dict[str, Any]
-    motion: float
-
-
-def _mean_size(change: Floats) -> float:
-    return float(np.abs(change).sum()) / change.size
+def _elapsed(step: Step) -> float:
+    """Gives the seconds that a step counts for. The smoothing stands still during a flash."""
+    return 0.0 if step.event == "flash" else step.seconds * step.pace
 
 
 class Smoother:
-    """First-order filters with one time constant. With 0 seconds, every frame stands alone."""
+    """Filters with one time constant. With 0 seconds, every frame stands alone."""
 
     def __init__(self, seconds: float) -> None:
         self._seconds = seconds
         self._state: dict[str, Any] = {}
-        self._signature: Floats | None = None
-        self._before: _Before | None = None
-        self._time: float | None = None
-        self._step = NOMINAL_FRAME_SECONDS
-        self._clock = 0.0
-        self._motion = 0.0
-        self._keep = 0.0
+        self._before_flash: dict[str, Any] = {}
+        self._step = Step("start", None, 0.0)
+        self._clock = self._keep = 0.0
 
-    def advance(self, time: float | None, signature: Floats) -> Event:
-        """Moves to the next frame. `signature` is a tiny picture of it, in stops."""
-        # A missing, repeated or earlier time counts as one more step like the last.
-        if time is not None and self._time is not None and time > self._time:
-            self._step = time - self._time
-        self._time = time
-        self._clock += self._step
-        self._keep = math.exp(-self._step / self._seconds) if self._seconds else 0.0
-        event = self._classify(signature)
-        self._signature = signature
-        if event in ("start", "cut"):
+    def advance(self, step: Step) -> None:
+        """Moves to the next frame."""
+        if step.sudden:
+            self._before_flash = dict(self._state)
+        if step.event == "return":
+            self._state = self._before_flash
+        elif step.event in ("start", "cut"):
             self._state = {}
-        return event
+        self._step, self._keep = step, self._kept(self._seconds, step)
+        self._clock += step.seconds
 
-    def _classify(self, signature: Floats) -> Event:
-        if self._signature is None or self._signature.shape != signature.shape:
-            self._before = None
-            return "start"
-        change = signature - self._signature
-        distance = _mean_size(change)
-        before = self._before
-        if before and _mean_size(signature - before.signature) < 0.5 * distance:
-            self._state, self._motion, self._before = before.state, before.motion, None
-            return "return"
-        if before and self._clock - before.clock > FLASH_SECONDS:
-            self._before = None
-        if distance > _SUDDEN_STOPS + self._motion and self._before is None:
-            self._before = _Before(self._clock, self._signature, dict(self._state), self._motion)
-        level = float(np.sort(change, None)[change.size // 2])
-        shape = _mean_size(change - level)
-        usual = self._motion
-        self._motion = shape + (usual - shape) * math.exp(-self._step / _MOTION_SECONDS)
-        if abs(level) > _CUT_LEVEL_STOPS or shape > max(_CUT_SHAPE_STOPS, _CUT_OVER_MOTION * usual):
-            return "cut"
-        return "steady"
+    @staticmethod
+    def _kept(time_constant: float, step: Step) -> float:
+        elapsed = min(_elapsed(step), step.seconds * _FASTEST_PACE)
+        return math.exp(-elapsed / time_constant) if time_constant > 0 else 0.0
+
+    def follow_centred(
+        self, values: Sequence[float], ahead: Iterable[tuple[Step, Sequence[float]]], reach: float
+    ) -> list[float]:
+        """Averages over `reach` seconds of the shot on either side of this frame, which has no lag.
+
+        A first-order filter makes up what that window lacks of the time constant: all of it, if
+        `reach` is 0. The frames of a flash are left out.
+        """
+        reach = min(reach, self._seconds)
+        if reach and (window := self._window(values, ahead, reach)):
+            weights = [min((1 - away / reach) / _WINDOW_TAPER, 1) for away, _ in window]
+            values = (np.dot(weights, [x for _, x in window]) / sum(weights)).tolist()
+        return self._filter("centred", values, self._kept(self._seconds - 2 * reach, self._step))
+
+    def _window(
+        self, values: Sequence[float], ahead: Iterable[tuple[Step, Sequence[float]]], reach: float
+    ) -> list[tuple[float, Sequence[float]]]:
+        """Gives the values that lie within reach, each with its distance in seconds."""
+        elapsed, in_flash = _elapsed(self._step), self._step.event == "flash"
+        past = [(age + elapsed, x) for age, x in self._state.get("past", ())]
+        past = [(age, x) for age, x in past if age < reach] + [(0.0, values)] * (not in_flash)
+        self._state["past"], future, away = past, [], 0.0
+        # A sudden change hid what follows it from the frames before. That comes into view by
+        # degrees, or the mean would jump.
+        seen = 0.0 if self._step.sudden else self._state.get("seen", reach) + 2 * elapsed
+        self._state["seen"] = seen = min(seen, reach)
+        for step, later in ahead:
+            away += _elapsed(step)
+            resumes = step.event == "return" and in_flash
+            if away >= seen or not (resumes or step.event in ("steady", "flash")):
+                break
+            if in_flash := step.event == "flash":
+                continue
+            if step.sudden:  # The picture must not move before the change that moves it.
+                break
+            future.append((away + reach - seen, later))
+        return past + future
+
+    def hold(
+        self, values: Sequence[float], smoothed: Sequence[float], slack: Sequence[float]
+    ) -> Sequence[float]:
+        """Gives the values' mean over the last seconds, kept within `slack` of their smoothed form.
+
+        The wobble of a hand-held camera then moves next to nothing. The mean forgets all that is
+        older, so it does not matter where a run has started.
+        """
+        span = min(_HOLD_TIME_CONSTANTS * self._seconds, _LONGEST_HOLD_SECONDS)
+        if not (span and values):
+            return smoothed
+        # Each row has a clock and the values' integrals. A shot begins as if it had stood still.
+        rows = self._state.get("held") or [[t * x for x in (1, *smoothed)] for t in (0, span)]
+        elapsed = min(_elapsed(self._step), span)
+        last = [total + x * elapsed for total, x in zip(rows[-1], (1, *values), strict=True)]
+        start = last[0] - span
+        rows = self._state["held"] = [*rows[max(bisect_left(rows, [start]) - 1, 0) :], last]
+        share = (start - rows[0][0]) / (rows[1][0] - rows[0][0])
+        _, *means = (
+            (end - mix(a, b, share)) / span for a, b, end in zip(*rows[:2], last, strict=True)
+        )
+        bounds = zip(means, smoothed, slack, strict=True)
+        return [min(max(mean, near - room), near + room) for mean, near, room in bounds]
+
+    def _filter(self, name: str, values: Sequence[float], keep: float) -> list[float]:
+        """A first-order filter, which a fade's own change passes without delay."""
+        last, lags = self._state.get(name, (values, [0] * len(values)))
+        before = zip(values, last, lags, strict=True)
+        lags = [(lag + (old - new) / self._step.pace) * keep for new, old, lag in before]
+        self._state[name] = values, lags
+        return [new + lag for new, lag in zip(values, lags, strict=True)]
 
     def follow(self, name: str, value: float) -> float:
-        self._state[name] = float(value + (self._state.get(name, value) - value) * self._keep)
-        return self._state[name]
+        return self.follow_each(name, [float(value)])[0]
 
     def follow_each(self, name: str, values: Sequence[float]) -> list[float]:
-        keep, pairs = self._keep, zip(values, self._state.get(name, values), strict=True)
-        self._state[name] = found = [new + (old - new) * keep for new, old in pairs]
-        return found
+        return self._filter(name, values, self._keep)
 
     def now_and_then(self, name: str, level: float, measure: Callable[[], float]) -> float:
         """Its last result, while that is recent. For a number that will be followed slowly anyway.
@@ -111,17 +138,22 @@ class Smoother:
         """
         if not self._seconds:
             return measure()
-        moment = (self._clock if self._time is None else self._time) * _READINGS // self._seconds
+        time = self._clock if self._step.time is None else self._step.time
+        moment = time * _READINGS // self._seconds
         last = self._state.get(name)
         if not last or last[0] != moment or abs(level - last[1]) > _MOVED_STOPS:
             self._state[name] = moment, level, measure()
         return float(self._state[name][2])
 
-    def follow_map(self, name: str, values: Floats, slack: float) -> Floats:
-        """Never lags by more than `slack`, so that moving things leave no trail."""
+    def follow_map(self, name: str, values: Floats, slack: float, below: float = 0) -> Floats:
+        """Never lags by more than `slack`, so that moving things leave no trail.
+
+        Behind values that rise, it may lag by `below` more.
+        """
         previous = self._state.get(name)
         if previous is not None and previous.shape == values.shape and self._keep:
-            values = values + ((previous - values) * np.float32(self._keep)).clip(-slack, slack)
+            lag = (previous - values) * np.float32(self._keep / self._step.pace)
+            values = values + lag.clip(-slack - below, slack)
         self._state[name] = values
         return values
 
@@ -132,8 +164,10 @@ class Smoother:
         """
         before, levels_before = self._state.get("last found", (None, levels))
         if found and before and found != before and covers(found, before, levels_before, black):
-            self._state["area"] = found
+            self._state.pop("area", None)
         self._state["last found"] = found, levels.copy()
-        edges = found or self._state.get("area", WHOLE)
-        top, left, bottom, right = self.follow_each("area", edges)
-        return top, left, bottom, right
+        top, left, bottom, right = self.follow_each(
+            "area", found or self._state.get("shown", WHOLE)
+        )
+        self._state["shown"] = area = top, left, bottom, right
+        return area

@@ -10,12 +10,16 @@ vec3 to_light(vec4 coded) {
     return scene * pow(luminance, ${HLG_SYSTEM_GAMMA} - 1.0) * ${HLG_PEAK_NITS} / ${WHITE_NITS};
 }
 
-// From BT.2020. Grey is added to colours outside BT.709, which keeps their hue.
+// From BT.2020, at constant perceived hue, as in rtmap/pixels/unpack.py.
 vec3 to_bt709(vec4 coded) {
     vec3 rgb = to_light(coded) * mat3(${TO_BT709});
-    float edge = max(max(rgb.r, rgb.g), max(rgb.b, 1e-9)) * ${GAMUT_KNEE};
+    float value = max(max(rgb.r, rgb.g), max(rgb.b, 1e-9)), edge = value * ${GAMUT_KNEE};
+    float outside = dot(max(-vec2(rgb.r, min(rgb.g, rgb.b)), 0.0), vec2(${BLUE_FOR_RED}, ${BLUE_FOR_OTHERS}));
+    rgb.b -= max(outside - max(rgb.b, 0.0), 0.0);
+    rgb.g += max(-rgb.r * ${GREEN_FOR_RED} - max(rgb.g, 0.0), 0.0);
     float beyond = max(edge - min(min(rgb.r, rgb.g), rgb.b), 0.0);
-    return rgb + beyond * beyond / (edge + beyond);
+    float grey = beyond * beyond / (edge + beyond);
+    return (rgb + grey) * value / (value + grey * (1.0 - ${GREY_KEPT}));
 }
 
 float largest(vec3 rgb) { return max(max(rgb.r, rgb.g), max(rgb.b, 1e-9)); }

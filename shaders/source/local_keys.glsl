@@ -16,14 +16,15 @@ vec4 hook() {
     vec3 total = vec3(0);
     for (int i = -reach.x; i <= reach.x; i++) {
         int column = cell.x + i < 0 ? -1 - cell.x - i : min(cell.x + i, 159 - cell.x - i);
+        float level = 0.0;
         for (int k = 0; k < 4; k++) {
             vec2 place = (vec2(2 * column + k % 2, 2 * cell.y + k / 2) + 0.5) / vec2(160, 90);
             ivec2 at = ivec2(mix(area.xy, area.zw, place) * vec2(160, 90));
-            float level = clamp(texelFetch(THUMBNAIL_raw, at, 0).a, limits.x, limits.y) - key;
-            total += level * step(vec3(abs(i)), vec3(reach));
+            level += clamp(texelFetch(THUMBNAIL_raw, at, 0).a, limits.x, limits.y) / 4.0;
         }
+        total += min(level - middle_key, ${LOCAL_KEY_STOPS}) * step(vec3(abs(i)), vec3(reach));
     }
-    return vec4(total / vec3(8 * reach + 4), 0);
+    return vec4(total / vec3(2 * reach + 1), 0);
 }
 
 //!HOOK MAIN
@@ -51,6 +52,9 @@ void hook() {
     keys /= vec3(2 * reach + 1);
     // The smoothed keys never lag far, so that moving things leave no trail.
     int index = cell.y * 80 + cell.x;
+    // The second half of the array has those from before a flash.
+    if (remembers != 0 && flash_age == 0.0) last_keys[index + 3600] = last_keys[index];
+    if (returned != 0) last_keys[index] = last_keys[index + 3600];
     if (maps_keep > 0.0)
         keys += clamp((last_keys[index].rgb - keys) * maps_keep, -${SLACK_STOPS}, ${SLACK_STOPS});
     last_keys[index] = vec4(keys, 0);

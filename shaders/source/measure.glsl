@@ -36,7 +36,9 @@ shared uint histogram[BINS], lit_in_line[${COLUMNS} + ${ROWS}];
 shared float now[64], change[64], middle_change;
 shared vec2 moments[256];
 shared vec4 found;
-shared float keep, lit, ceiling, colour_now, middle_now;
+shared float keep, seconds, pace, fading_out, lit, ceiling, target_key;
+
+float ramp(float x, vec2 ends) { return clamp((x - ends.x) / (ends.y - ends.x), 0.0, 1.0); }
 
 vec4 sample_in(vec4 part, ivec2 cell) {
     vec2 place = mix(part.xy, part.zw, (vec2(cell) + 0.5) / vec2(SIZE));
@@ -55,35 +57,60 @@ vec2 between_bars(int first, int count) {
     return vec2(before, count - after) / float(count);
 }
 
-// Tells a cut from a flash, and gives the share of the old state that this frame keeps.
-float advance() {
-    float seconds = PTS > last_time && started != 0 ? PTS - last_time : 1.0 / fps;
-    last_time = PTS;
-    flash_age += seconds;
+// Finds fades, as in rtmap/scene/edits.py.
+void find_pace(bool cut) {
+    vec3 products = vec3(0);
+    vec2 means = vec2(0), sums = vec2(0);
+    float steady[64], kept = exp(-seconds / ${MOTION_SECONDS});
+    for (int i = 0; i < 64; i++) {
+        float rate = clamp(change[i] / seconds, -${FULL_RATE}, ${FULL_RATE});
+        products += vec3(rate * trend[i], rate * rate, trend[i] * trend[i]);
+        steady[i] = min(abs(rate), abs(trend[i]));
+        trend[i] = mix(rate, trend[i], kept);
+        means += vec2(now[i], change[i]) / 64.0;
+    }
+    float likeness = products.x / sqrt(products.y * products.z + 1e-14), fade = 0.0;
+    for (int i = 0; i < 64; i++) {
+        int rank = 0;
+        for (int j = 0; j < 64; j++) rank += int(steady[j] < steady[i]);
+        if (rank <= int(${FADE_RANK} * 64.0)) fade = max(fade, steady[i]);
+        sums += (now[i] - means.x) * vec2(change[i], now[i] - means.x);
+    }
+    fade *= ramp(likeness, vec2(${FADE_LIKENESS}, 1)) / ${FADE_STOPS_A_SECOND};
+    pace = 1.0 + fade * fade * fade * fade;
+    if (!cut && means.y < 0.0 && sums.x / (sums.y + 1e-14) < -means.y * ${CONTRAST_A_STOP})
+        fading_out = 1.0 - 1.0 / pace, pace = 1.0;
+}
+
+// Tells a cut from a flash, and gives whether the smoothing goes on.
+bool advance() {
+    seconds = PTS > last_time && started != 0 ? PTS - last_time : 1.0 / fps;
+    last_time = PTS, flash_age += seconds, pace = 1.0, fading_out = 0.0;
     float moved = 0.0, shape = 0.0, from_before = 0.0;
     for (int i = 0; i < 64; i++) {
         moved += abs(change[i]) / 64.0;
         shape += abs(change[i] - middle_change) / 64.0;
         from_before += abs(now[i] - signature_before[i]) / 64.0;
     }
-    float kept = smoothing > 0.0 ? exp(-seconds / smoothing) : 0.0;
-    returned = int(started != 0 && remembers != 0 && from_before < 0.5 * moved);
-    if (started == 0) return 0.0;
+    returned = int(started != 0 && remembers != 0 && from_before < 0.5 * max(moved, ${SUDDEN_STOPS}));
+    if (started == 0 || returned != 0) for (int i = 0; i < 64; i++) trend[i] = 0.0;
+    if (started == 0) return false;
     if (returned != 0) {
-        area = area_before, smoothed = smoothed_before, ranks = ranks_before;
-        motion = motion_before, page_share = page_share_before, remembers = 0;
-        return kept;
+        area = area_before, targets = targets_before, lags = lags_before, held = held_before;
+        logs = logs_before, motion = motion_before, remembers = 0;
+        return true;
     }
     if (flash_age > ${FLASH_SECONDS}) remembers = 0;
-    if (moved > ${SUDDEN_STOPS} + motion && remembers == 0) {
-        area_before = area, smoothed_before = smoothed, ranks_before = ranks, motion_before = motion;
-        page_share_before = page_share, remembers = 1, flash_age = 0.0;
+    if (moved > max(${SUDDEN_STOPS} + motion, ${CUT_OVER_MOTION} * motion) && remembers == 0) {
+        area_before = area, targets_before = targets, lags_before = lags, held_before = held;
+        logs_before = logs, motion_before = motion, remembers = 1, flash_age = 0.0;
         for (int i = 0; i < 64; i++) signature_before[i] = signature[i];
     }
     bool cut = abs(middle_change) > ${CUT_LEVEL_STOPS}
         || shape > max(${CUT_SHAPE_STOPS}, ${CUT_OVER_MOTION} * motion);
     motion = mix(shape, motion, exp(-seconds / ${MOTION_SECONDS}));
-    return cut ? 0.0 : kept;
+    find_pace(cut);
+    return !cut;
 }
 
 float percentile(float percent) {
@@ -96,55 +123,54 @@ float percentile(float percent) {
     return BLACK;
 }
 
-// Counts the samples that are not black, and sums their levels with the extremes pulled in.
-float sum_of_levels() {
+float level_of(int bin) { return BLACK + BIN * (float(bin) + 0.5); }
+
+void count_lit() {
     lit = 0.0;
     for (int i = 0; i < BINS; i++) lit += float(histogram[i]);
-    float low = percentile(${WINSOR_LOW}), high = percentile(${WINSOR_HIGH}), total = 0.0;
-    for (int i = 0; i < BINS; i++)
-        total += float(histogram[i]) * clamp(BLACK + BIN * (float(i) + 0.5), low, high);
-    return total;
 }
 
 void measure_key() {
-    float total = sum_of_levels();
+    count_lit();
+    float low = percentile(${WINSOR_LOW}), high = percentile(${WINSOR_HIGH}), total = 0.0;
+    for (int i = 0; i < BINS; i++) total += float(histogram[i]) * clamp(level_of(i), low, high);
+    float prior = (float(SAMPLES) - lit) * ${BLACK_WEIGHT};
     key = lit > 0.0 ? total / lit : BLACK;
+    target_key = (total + prior * ${TYPICAL_KEY}) / (lit + prior);
     limits = vec2(percentile(1.0) - 1.0, percentile(99.0) + 1.0);
     ceiling = exp2(percentile(95.0));
-    middle_now = percentile(50.0);
-    vec2 percents = 100.0 * ${COLOUR_RANKS};
-    colour_now = max(min(percentile(percents.x) + ${COLOUR_STOPS}, percentile(percents.y)), 0.0);
     for (int i = 0; i < BINS; i++) histogram[i] = 0u;
 }
 
-float ramp(float x, vec2 ends) { return clamp((x - ends.x) / (ends.y - ends.x), 0.0, 1.0); }
-
 // As in rtmap/scene/spread.py.
-struct Spread { float key, body, middle, peak, top, bright, page; };
+struct Spread { float key, lit_key, low, high, peak, top; };
+
+float mean_between(vec2 ranks) {
+    float total = 0.0;
+    for (int i = 0; i < 8; i++) total += percentile(100.0 * mix(ranks.x, ranks.y, (float(i) + 0.5) / 8.0));
+    return total / 8.0;
+}
+
+float middle_weight(int bin) {
+    return float(histogram[bin]) * (1.0 / (1.0 + exp2(${WEIGHT_POWER} * level_of(bin))) + ${LEAST_WEIGHT});
+}
 
 Spread measure_spread() {
-    float total = sum_of_levels(), prior = (float(SAMPLES) - lit) * ${BLACK_WEIGHT};
-    float target = (total + prior * ${TYPICAL_KEY}) / (lit + prior);
-    float outlying = percentile(100.0 * ${BRIGHT_RANK}) + ${OUTLIER_STOPS}, usual = 0.0, peak = 0.0;
-    for (int i = 0; i < BINS && BLACK + BIN * float(i) < outlying; i++) usual += float(histogram[i]);
-    vec2 span = ${PEAK_RANKS} * 100.0 * usual / max(lit, 1.0);
-    for (int i = 0; i < 8; i++) peak += percentile(mix(span.x, span.y, (float(i) + 0.5) / 8.0)) / 8.0;
-    peak = max(peak, 0.0);
-    float low = percentile(100.0 * ${LOW_RANK}), middle = percentile(50.0);
-    float page = ramp(low - middle, ${PAGE_FLAT}) * ramp(middle - peak, ${PAGE_NEAR_PEAK});
-    page = max(ramp(middle - peak, ${PAGE_AT_PEAK}), page);
-    peak = max(peak, colour_now);
-    float even = max(ramp(low - peak, ${BRIGHT_LOW}), ramp(low - middle, ${EVEN_LOW}));
-    float body = max(target, min(middle, ${WALL_LEVEL}) - ${WALL_STOPS});
-    smoothed.xy = mix(vec2(target, max(percentile(100.0 * ${TOP_RANK}), 0.0)), smoothed.xy, keep);
-    ranks = mix(vec4(body, middle_now, peak, even * ramp(middle, ${BRIGHT_MIDDLE})), ranks, keep);
-    page_share = mix(page, page_share, keep);
-
-    float rise = max(min(middle_now - ranks.y, target - smoothed.x), 0.0);
-    middle = ranks.y + rise;
-    peak = max(ranks.z, min(ranks.z + rise - ${LAG_STOPS}, peak));
-    page = max(page_share, min(ramp(middle - peak, ${PAGE_AT_PEAK}), page));
-    return Spread(smoothed.x, ranks.x, middle, peak, smoothed.y, ranks.w, page);
+    count_lit();
+    if (lit == 0.0) return Spread(BLACK, BLACK, BLACK, BLACK, BLACK, BLACK);
+    vec3 sums = vec3(0);
+    for (int i = 0; i < BINS; i++)
+        sums += middle_weight(i) * vec3(level_of(i), max(level_of(i), ${SHADOW_STOPS}), 1);
+    vec4 ranks = ${MIDDLE_RANKS} * sums.z, under = vec4(0);
+    float outlying = percentile(100.0 * ${BRIGHT_RANK}) + ${OUTLIER_STOPS}, usual = 0.0, passed = 0.0;
+    for (int i = 0; i < BINS; i++) {
+        under += clamp(ranks - passed, 0.0, middle_weight(i)) * level_of(i);
+        passed += middle_weight(i);
+        if (level_of(i) < outlying) usual += float(histogram[i]);
+    }
+    vec2 keys = sums.xy / sums.z, middle = (under.yw - under.xz) / (ranks.yw - ranks.xz);
+    float peak = mean_between(${PEAK_RANKS} * usual / lit);
+    return Spread(keys.x, keys.y, middle.x, middle.y, peak, mean_between(${TOP_RANKS}));
 }
 
 void tally(float level) {
@@ -152,14 +178,22 @@ void tally(float level) {
 }
 
 ${fit}
-void plan(Spread scene) {
+// Smooths as rtmap/scene/temporal.py does, but the long mean that holds the curve is a filter.
+void plan(Spread tones) {
+    float kept = keep > 0.0 ? pow(keep, min(pace, ${FASTEST_PACE})) : 0.0;
+    vec4 fitted = vec4(mix(fit(tones), targets.xyz, fading_out), target_key);
+    lags = (lags + (targets - fitted) / pace) * kept;
+    targets = fitted;
+    vec4 smoothed = fitted + lags;
+    held = mix(fitted, held, keep > 0.0 ? pow(keep, 2.0 * pace / ${HOLD_TIME_CONSTANTS}) : 0.0);
     vec2 mean = vec2(0);
     for (int i = 0; i < 256; i++) mean += moments[i] / float(3 * SAMPLES);
-    vec2 logs = log(1.0 + vec2(mean.x, max(mean.y - mean.x * mean.x, 0.0)));
-    smoothed.zw = mix(logs, smoothed.zw, keep);
+    vec2 own_logs = log(1.0 + vec2(mean.x, max(mean.y - mean.x * mean.x, 0.0)));
+    logs = vec4(own_logs, (logs.zw + (logs.xy - own_logs) / pace) * kept);
+    vec2 moment = exp(logs.xy + logs.zw) - 1.0;
 ${choose_a}
-    fit(scale, scene);
-    maps_keep = keep;
+    grade(clamp(held.xyz, smoothed.xyz - ${SLACK}, smoothed.xyz + ${SLACK}), smoothed.w, scale);
+    middle_key = tones.key, maps_keep = kept / pace;
 }
 
 void hook() {
@@ -205,7 +239,7 @@ void hook() {
     }
     barrier();
     if (me == 0) {
-        keep = advance();
+        keep = advance() && smoothing > 0.0 ? exp(-seconds / smoothing) : 0.0;
         area = found = mix(found, area, keep);
         started = 1;
         for (int i = 0; i < 64; i++) signature[i] = now[i];

@@ -6,22 +6,22 @@ ${parameters}
 //!BUFFER STATE
 //!VAR vec4 area
 //!VAR vec4 area_before
-//!VAR vec4 smoothed
-//!VAR vec4 smoothed_before
-//!VAR vec4 ranks
-//!VAR vec4 ranks_before
+//!VAR vec4 targets
+//!VAR vec4 targets_before
+//!VAR vec4 lags
+//!VAR vec4 lags_before
+//!VAR vec4 held
+//!VAR vec4 held_before
+//!VAR vec4 logs
+//!VAR vec4 logs_before
+//!VAR vec3 curve
+//!VAR float shoulder
 //!VAR vec2 limits
 //!VAR vec2 source_size
 //!VAR ivec2 picture_size
 //!VAR float key
-//!VAR float gain
-//!VAR float midpoint
-//!VAR float knee
-//!VAR float night
-//!VAR float open_shadows
+//!VAR float middle_key
 //!VAR float own
-//!VAR float page_share
-//!VAR float page_share_before
 //!VAR float motion
 //!VAR float motion_before
 //!VAR float flash_age
@@ -34,11 +34,12 @@ ${parameters}
 //!VAR int returned
 //!VAR float signature[64]
 //!VAR float signature_before[64]
+//!VAR float trend[64]
 //!STORAGE
 ${zeros}
 
 //!BUFFER RESULT
-//!VAR vec4 last_keys[3600]
+//!VAR vec4 last_keys[7200]
 //!VAR uint picture[${MOST_PIXELS}]
 //!STORAGE
 
@@ -95,13 +96,17 @@ void hook() {
     vec2 place = (tex_offset + (vec2(pixel) + 0.5) * HOOKED_pt * input_size) / source_size;
     vec3 maps = KEYS_tex((place - area.xy) / (area.zw - area.xy)).rgb;
 ${tone}
-    // The shoulder ends at white. Colours pale in it, unless they are pure.
-    vec3 shown = rgb / value * tone * gain;
-    float excess = max(tone * gain - knee, 0.0) * (gain - 1.0) / (gain - knee);
-    float white = excess * min(min(shown.r, shown.g), shown.b);
-    shown = (shown + white) / (1.0 + excess + white);
-    float black = ${DISPLAY_BLACK} * pow(${NIGHT_BLACK} / ${DISPLAY_BLACK}, open_shadows);
-    float power = 1.0 / mix(${GAMMA}, ${NIGHT_GAMMA}, night);
+    // The shoulder ends at white. Pale and very bright colours take white in it.
+    vec3 shown = rgb * gain;
+    float top = value * gain, least = min(min(shown.r, shown.g), shown.b);
+    float over = max(top - shoulder, 0.0), paleness = min(least / top / ${PURE_SHARE}, 1.0);
+    float hot = mix(${PURE_HOT_LUMINANCE}, ${HOT_LUMINANCE}, paleness);
+    float heat = max(dot(rgb, vec3(0.2126, 0.7152, 0.0722)) - hot, 0.0) * top;
+    float white = over * least * ${PALING_RATE} + heat * ${HEAT_RATE};
+    float lack = (top - shown.b) / (top + white);
+    shown.b -= white * ${BLUE_LAG} * lack * lack;
+    shown = (shown + white) / (top + white) * (top - over * over / (over + 1.0 - shoulder));
+    float black = ${DISPLAY_BLACK}, power = 1.0 / ${GAMMA};
     vec2 ends = pow(vec2(0, 1) + black, vec2(power));
     vec3 signal = (pow(shown + black, vec3(power)) - ends.x) / (ends.y - ends.x);
     uvec3 codes = uvec3(clamp(signal, 0.0, 1.0) * vec3(2047, 2047, 1023) + 0.5);

@@ -10,7 +10,12 @@
 //!COMPUTE 16 9
 //!DESC rtmap: texture or edge
 
-// k times the mean light nearby, and k, which is 0 near an edge.
+// The stops that the curve takes from a sample of the thumbnail.
+float loss(ivec2 at) {
+    return log2(max((curve.y + curve.z * exp2(texelFetch(THUMBNAIL_raw, at, 0).a)) / curve.x, 1.0));
+}
+
+// Gives k times the mean light nearby, and k, which is 0 near an edge.
 void hook() {
     if (is_hdr == 0) return;
     ivec2 cell = ivec2(gl_GlobalInvocationID);
@@ -25,28 +30,26 @@ void hook() {
             vec2 place = 1.0 - abs(1.0 - abs(centre + vec2(x, y) / vec2(${COLUMNS}, ${ROWS})));
             ivec2 at = ivec2(mix(area.xy, area.zw, place) * vec2(${COLUMNS}, ${ROWS}));
             float value = exp2(texelFetch(THUMBNAIL_raw, at, 0).a);
-            float level = max(log2(value), ${TEXTURE_DARK});
-            vec2 two = vec2(texelFetch(THUMBNAIL_raw, at & ~1, 0).a, texelFetch(THUMBNAIL_raw, at | 1, 0).a);
-            two = max(two, ${TEXTURE_DARK});
-            moments += vec4(level, level * level, sqrt(abs(two.x - two.y)), 1);
+            float here = loss(at);
+            moments += vec4(here, here * here, sqrt(abs(loss(at & ~1) - loss(at | 1))), 1);
             if (abs(x) <= near.x && abs(y) <= near.y) light += vec2(value, 1);
         }
     }
     moments /= moments.w;
-    float steps = dot(${TEXTURE_ROUGH}, vec2(1.0 - ranks.w, ranks.w));
-    float limit = min(moments.z * moments.z * steps + ${TEXTURE_LEAST}, ${TEXTURE_STOPS});
+    float limit = min(moments.z * moments.z * ${HALO_STEPS}, moments.x * ${LAMP_SHARE});
+    limit = min(limit + ${LEAST_HALO_STOPS}, ${HALO_STOPS});
     float edge = (moments.y - moments.x * moments.x) / (limit * limit);
     float k = texture_gain * min(adaptation / ${FITTED_ADAPTATION}, 1.0);
     k /= 1.0 + edge * edge * edge * edge;
     // Smoothed, but never far behind, so that moving things leave no trail.
-    vec2 logs = log2(max(vec2(light.x / light.y, k), 1e-14)), slack = vec2(${TEXTURE_SLACK_STOPS});
+    vec2 now = vec2(log2(light.x / light.y), k), slack = vec2(${TEXTURE_SLACK_STOPS}, ${STRENGTH_SLACK});
     int index = cell.y * 32 + cell.x;
     vec4 last = last_keys[index];  // The last frame's, and that from before a flash.
     if (remembers != 0 && flash_age == 0.0) last.zw = last.xy;
     if (returned != 0) last.xy = last.zw;
-    if (maps_keep > 0.0) logs += clamp((last.xy - logs) * maps_keep, -slack, slack);
-    last_keys[index] = vec4(logs, last.zw);
-    imageStore(out_image, cell, vec4(exp2(logs.x + logs.y), exp2(logs.y), 0, 0));
+    if (maps_keep > 0.0) now += clamp((last.xy - now) * maps_keep, -slack - vec2(0, 2), slack);
+    last_keys[index] = vec4(now, last.zw);
+    imageStore(out_image, cell, vec4(exp2(now.x) * now.y, now.y, 0, 0));
 }
 
 //!HOOK MAIN

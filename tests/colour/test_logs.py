@@ -99,6 +99,39 @@ def test_a_grey_card_is_where_sdr_has_it_in_any_scene(key, stops, adaptation):
     assert 104 <= card.mean() <= 118  # BT.709's camera gives the one, and sRGB the other.
 
 
+def steps(colour, stops, name="s-log3"):
+    """Gives the codes of patches so many stops over a grey card, in an ordinary scene."""
+    light = SCENE.copy()
+    light[:8, : 8 * len(stops)] = np.outer(0.18 * 2.0 ** np.array(stops), colour).repeat(8, 0)
+    return shown(light, name)[:8, : 8 * len(stops)].reshape(8, -1, 8, 3).mean(axis=(0, 2))
+
+
+@pytest.mark.parametrize("name", ["s-log3", "v-log"])
+def test_fire_goes_to_white(name):
+    found = steps((1, 0.3, 0.04), range(2, 8), name).mean(axis=1)
+    assert found[-1] >= max(220, found[2] + 25)
+
+
+def test_shadows_have_a_toe():
+    shadow, card = steps((1, 1, 1), [-4, 0]).mean(axis=1)
+    assert 10 < shadow <= 26
+    assert card >= 92
+
+
+@pytest.mark.parametrize(
+    ("colour", "aces"),
+    [
+        ((1, 1, 1), [(42, 42, 42), (98, 98, 98), (168, 168, 168), (223, 223, 223)]),
+        ((0.6, 0.8, 1), [(28, 36, 42), (75, 87, 97), (146, 157, 166), (211, 216, 221)]),
+        ((1, 0.6, 0.44), [(40, 29, 23), (97, 75, 63), (168, 144, 131), (223, 208, 201)]),
+    ],
+    ids=["grey", "daylight", "skin"],
+)
+def test_it_is_close_to_aces_2(colour, aces):
+    """The codes are from OpenColorIO 2.6, for a 100-nit Rec. 709 display."""
+    assert steps(colour, [-2, 0, 2, 4]) == pytest.approx(np.array(aces), abs=9)
+
+
 def movie(name, gamut=None):
     frames = [log_frame(SCENE, name, gamut=gamut, format="yuv422p10le")] * 2
     return clips.write(Path("plain.mov"), frames, "prores_ks")

@@ -14,6 +14,7 @@ from rtmap.pixels.maths import TINY
 
 from .. import clips
 from ..reference import video
+from ..reference.look import default_look
 
 SCENE = clips.scene(110, 128, 72)
 """Small enough for every pixel to be measured."""
@@ -78,7 +79,7 @@ def test_the_default_look(format, transfer, primaries, full, output):
     result = rtmap.ToneMapper(backend="cpu", pixel_format=output).process(frame)
     assert result.format.name == output
     lights = (read(frame, transfer, primaries, full) for read in (light_of, sampled_light_of))
-    assert_matches(result, video.default_look(*lights))
+    assert_matches(result, default_look(*lights))
 
 
 @pytest.mark.parametrize("operator", OPERATORS)
@@ -112,13 +113,13 @@ def assert_carried_out(operator, frame, monkeypatch):
     pixel = Pixel(rgb, value, maps, across, down[:, None], table_on_host(job.table))
     (tone, colour, _), look = program.shader(pixel, job.numbers), job.look
     if program.stages.anchor:
-        fixed = value / (value + look.anchor)
-        tone = np.minimum(
-            fixed ** (1 - look.adaptation) * np.maximum(tone, TINY) ** look.adaptation, 1
+        fixed = value / np.maximum(
+            look.anchor.offset + look.anchor.slope * value, look.anchor.floor
         )
-        tone = tone * look.exposure / (1 + tone * (look.exposure - 1))
-    finished = video.paled if program.stages.pure else video.finished
-    assert_matches(result, finished(np.dstack(colour or rgb), tone, look.gain, look.knee))
+        tone = fixed ** (1 - look.adaptation) * np.maximum(tone, TINY) ** look.adaptation
+        tone = tone * look.exposure / (1 + np.minimum(tone, 1) * (look.exposure - 1))
+    light = video.paled(np.dstack(colour or rgb), tone * look.gain, look.knee, value * look.heat)
+    assert_matches(result, light)
 
 
 @pytest.fixture(params=sorted({4, 8, 16} - {processor.lanes()}))

@@ -127,7 +127,7 @@ def test_a_video_output_gets_raw_frames(format, devices, command, tmp_path):
     source = clips.write(tmp_path / "in.mkv", clips.pan(5, 72, 72))
     (tmp_path / "video10").touch()
     devices.environment |= {"DEVICE_FORMAT": format} if format else {}
-    messages = command("convert", source, "/dev/video10").stderr
+    messages = command("convert", source, "/dev/video10", "--lookahead", 0).stderr
     written = np.fromfile(tmp_path / "video10", np.uint8).reshape(5, -1)
     expected = clips.luma(rtmap.ToneMapper().process(clips.read(source)[0]))
     if format:

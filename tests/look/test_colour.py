@@ -3,10 +3,12 @@
 import itertools
 import logging
 
+import colour
 import numpy as np
 import pytest
 
 import rtmap
+from rtmap.frames.decode import shown_rgb
 from rtmap.operators import OPERATORS
 
 from .. import clips
@@ -62,16 +64,21 @@ def test_limited_and_full_range_agree():
 
 
 def hue_degrees(rgb, primaries):
-    """The direction from white in CIE 1976 u′v′."""
-    x, y, z = np.moveaxis(rgb @ video.to_xyz(primaries).T, -1, 0)
-    total = x + 15 * y + 3 * z
-    return np.degrees(np.arctan2(9 * y / total - 0.46832, 4 * x / total - 0.19783))
+    """The perceived hue, by CAM16, whatever the colour's brightness."""
+    to_xyz = 100 * video.to_xyz(primaries)
+    xyz = rgb / rgb.max(-1, keepdims=True) @ to_xyz.T
+    return colour.XYZ_to_CAM16(xyz, to_xyz.sum(1), 100, 20, discount_illuminant=True).h
+
+
+def finely_mapped(frame):
+    """In 8-bit codes, but without their rounding, which turns a dark colour's hue by degrees."""
+    return mapped(frame, pixel_format="yuv420p12le") / 16
 
 
 def shown_light(codes):
     signal = np.clip(video.from_codes(codes, "bt709", 8), 0, 1)
-    low, high = 1e-4 ** (1 / 2.4), 1.0001 ** (1 / 2.4)
-    return (signal * (high - low) + low) ** 2.4 - 1e-4
+    low = 1e-6 ** (1 / 2.4)
+    return (signal * (1 - low) + low) ** 2.4 - 1e-6
 
 
 @pytest.mark.parametrize("primaries", ["bt2020", "p3"])
@@ -82,7 +89,7 @@ def test_saturated_colours_keep_their_hue_and_gradation(primaries):
     for patches in (brighter, purer):
         picture = patches.repeat(16, 0).repeat(16, 1)
         frame = clips.frame(picture, primaries=primaries, given=primaries)
-        found = mapped(frame).reshape(6, 16, 12, 16, 3)[:, 4:-4, :, 4:-4].mean(axis=(1, 3))
+        found = finely_mapped(frame).reshape(6, 16, 12, 16, 3)[:, 4:-4, :, 4:-4].mean(axis=(1, 3))
         turn = hue_degrees(shown_light(found), "bt709") - hue_degrees(patches, primaries)
         assert abs((turn + 180) % 360 - 180).max() < 2
         assert abs(np.diff(found, axis=1)).max(axis=2).min() > 0.25
@@ -90,7 +97,7 @@ def test_saturated_colours_keep_their_hue_and_gradation(primaries):
 
 def test_skin_keeps_its_hue_at_every_level():
     patches = np.array([[1, 0.6, 0.44]]) * np.geomspace(5, 600, 8)[:, None]
-    found = mapped(clips.frame(patches[None].repeat(16, 0).repeat(16, 1)))
+    found = finely_mapped(clips.frame(patches[None].repeat(16, 0).repeat(16, 1)))
     light = shown_light(found.reshape(16, 8, 16, 3).mean(axis=(0, 2)))
     assert hue_degrees(light, "bt709") == pytest.approx(hue_degrees(patches, "bt709"), abs=2)
 
@@ -170,3 +177,26 @@ def test_badger_balances_white():
     )
     assert np.ptp(kept) > 30
     assert np.ptp(balanced) < 2
+
+
+@every_operator
+@pytest.mark.parametrize("primaries", ["bt2020", "p3"])
+def test_deep_red_stays_red_and_green_stays_green(operator, primaries):
+    picture = video.convert(clips.scene(20), "bt709", primaries)
+    picture[40:80, 40:80], picture[40:80, 120:160] = (100, 0, 0), (0, 100, 0)
+    frame = clips.frame(picture, primaries=primaries, given=primaries)
+    red, green = shown_rgb(rtmap.ToneMapper(operator, "cpu").process(frame))[60, [60, 140]]
+    assert red[2] <= 0.2 * red[0]
+    assert green[2] <= 0.5 * green[1]
+
+
+@pytest.mark.parametrize("operator", ["auto", "storm", "hdrace"])
+@pytest.mark.parametrize("side", [8, 20, 44])
+def test_fire_has_a_hot_core(operator, side):
+    picture = clips.scene(0.5)
+    for i in range(6):
+        picture[60 : 60 + side, 10 + 50 * i :][:, :side] = np.multiply((1, 0.3, 0.04), 125 * 2**i)
+    shown = shown_rgb(rtmap.ToneMapper(operator, "cpu").process(clips.frame(picture)))
+    steps = shown[60 + side // 2, 10 + side // 2 :: 50][:6].mean(axis=1)
+    assert np.diff(steps).min() >= (5 if operator == "auto" else 1)
+    assert steps[-1] >= 200

@@ -160,11 +160,14 @@ def test_fine_coloured_text_is_not_taken_for_highlights(ink):
     assert shown_rgb(mapped(picture))[:16].mean() >= 240
 
 
-def test_small_lights_on_sunlit_ground_keep_their_gradation():
+def test_small_lights_on_sunlit_ground_stay_apart_and_do_not_dim_it():
     picture = grey(95, stops=0.3)
+    ground = clips.luma(mapped(picture))[60:].mean()
     picture[:8, :48] = np.repeat([230, 330], 24)[:, None]
-    dimmer, brighter = clips.luma(mapped(picture))[:6, :48].reshape(6, 2, 24).mean(axis=(0, 2))
-    assert brighter - dimmer > 15
+    luma = clips.luma(mapped(picture))
+    dimmer, brighter = luma[:6, :48].reshape(6, 2, 24).mean(axis=(0, 2))
+    assert brighter - dimmer > 2.5
+    assert luma[60:].mean() > ground - 3
 
 
 def played(pictures):

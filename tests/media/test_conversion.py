@@ -310,9 +310,9 @@ def test_the_real_video_is_picked(film, rtmap_command):
 def test_awkward_sizes(width, height, rtmap_command):
     source = clips.write("in.mkv", clips.pan(2, width, height))
     expected = clips.luma(rtmap.ToneMapper().process(clips.read(source)[0]))
-    rtmap_command("convert", source, "out.mkv", "--codec", "ffv1")
+    rtmap_command("convert", source, "out.mkv", "--codec", "ffv1", "--lookahead", 0)
     assert (clips.luma(clips.read("out.mkv")[0]) == expected).all()
-    rtmap_command("convert", source, "out.mp4", "--crf", 0)
+    rtmap_command("convert", source, "out.mp4", "--crf", 0, "--lookahead", 0)
     padded = np.pad(expected, ((0, height % 2), (0, width % 2)), "edge")
     assert (clips.luma(clips.read("out.mp4")[0]) == padded).all()
 

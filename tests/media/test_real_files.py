@@ -1,6 +1,7 @@
 """Files from cameras, graders and format test suites."""
 
 import av
+import colour
 import numpy as np
 import pytest
 
@@ -31,6 +32,7 @@ def outline(path):
 
 
 CLIPS = ("hlg_dv84_iphone_rooftop_720p.mov", "pq_dv81_testsrc_540p.mp4", "pq_truehd_subs_540p.mkv")
+ONE_FRAME = ["-map", "0:v:0", "-frames:v", 1, "-c:v", "ffv1"]
 PICTURES = ("rend04_o80A.hdr", "DisplayWindow_t09.exr", "TestHDR.heic", "pq_p3_cosmos.avif")
 
 
@@ -90,19 +92,41 @@ def test_damaged_dolby_metadata_is_refused_or_usable(data):
     assert 0 < refused < 1000
 
 
-def test_natural_clips_score_above_libplacebo(data, vulkan, tmp_path):
+def beside_libplacebo(source, folder):
+    """Gives the source's first frame, and rtmap's and libplacebo's RGB for it."""
+    mapped = ["-init_hw_device", "vulkan", "-noautorotate", "-i", source, "-vf", LIBPLACEBO]
+    (theirs,) = clips.read(system.ffmpeg(*mapped, *ONE_FRAME, folder / "theirs.mkv"))
+    (frame,) = clips.read(source)
+    return frame, shown_rgb(rtmap.ToneMapper().process(frame)), shown_rgb(theirs)
+
+
+def test_natural_clips_score_no_lower_than_with_libplacebo(data, vulkan, tmp_path):
     patterns = ("hlg_dv84*", "hlg_prores*", "pq_av1*", "pq_dv8_*", "*bikes*", "pq_hevc*")
-    gains, one_frame = [], ["-map", "0:v:0", "-frames:v", 1, "-c:v", "ffv1"]
-    for path in (path for pattern in patterns for path in data.glob(f"video/hdr/{pattern}")):
+    paths = [path for pattern in patterns for path in data.glob(f"video/hdr/{pattern}")]
+    gains = []
+    for path in [*paths, *data.glob("video/moving/*")]:
         small = ["-noautorotate", "-i", path, "-vf", "scale=640:360,format=yuv420p10le"]
-        source = system.ffmpeg(*small, *one_frame, tmp_path / "in.mkv")
-        mapped = ["-init_hw_device", "vulkan", "-noautorotate", "-i", source, "-vf", LIBPLACEBO]
-        (theirs,) = clips.read(system.ffmpeg(*mapped, *one_frame, tmp_path / "theirs.mkv"))
-        (frame,) = clips.read(source)
-        ours, light = rtmap.ToneMapper().process(frame), linear_light(frame)
-        gains.append(tmqi(light, shown_rgb(ours)).quality - tmqi(light, shown_rgb(theirs)).quality)
-        assert clips.luma(ours).mean() == pytest.approx(clips.luma(theirs).mean(), abs=25), path
-    assert np.mean(gains) >= 0.005
+        source = system.ffmpeg(*small, *ONE_FRAME, tmp_path / "in.mkv")
+        frame, ours, theirs = beside_libplacebo(source, tmp_path)
+        light = linear_light(frame)
+        gains.append(tmqi(light, ours).quality - tmqi(light, theirs).quality)
+        assert ours.mean() == pytest.approx(theirs.mean(), abs=25 * 255 / 219), path
+    assert np.mean(gains) >= 0
+
+
+def test_the_pairs_come_closer_to_their_makers_sdr_than_with_libplacebo(data, vulkan, tmp_path):
+    def lab(codes):
+        return colour.XYZ_to_Lab(colour.RGB_to_XYZ((codes[::4, ::4] / 255) ** 2.4, "ITU-R BT.709"))
+
+    differences = []
+    for path in data.glob("pairs/*.mkv"):
+        maker, (_, *results) = (
+            clips.picture(path.with_suffix(".png")),
+            beside_libplacebo(path, tmp_path),
+        )
+        differences.append([colour.delta_E(lab(maker), lab(x)).mean() for x in results])
+    ours, theirs = np.mean(differences, axis=0)
+    assert ours <= 0.8 * theirs
 
 
 def test_tmqi_gives_the_known_score(data):

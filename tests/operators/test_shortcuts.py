@@ -3,14 +3,9 @@
 import numpy as np
 import pytest
 
-import rtmap
-from rtmap.kernels.taichi import runtime
-from rtmap.operators import OPERATORS, hdrace, level_table, mstm
-from rtmap.operators.parameters import settle
+from rtmap.operators import hdrace, level_table, mstm
 from rtmap.pixels.finish import table_on_host
 from rtmap.pixels.maths import MILD, mild_power
-
-from .. import clips
 
 
 @pytest.mark.parametrize("exponent", np.linspace(MILD, 1, 6))
@@ -51,13 +46,3 @@ def test_a_table_of_levels_against_plain_interpolation():
         )
     ]
     assert found == pytest.approx(np.einsum("yxl,yn,xn,ln->n", values, *weights), abs=2e-3)
-
-
-@pytest.mark.parametrize("name", OPERATORS)
-def test_an_operator_knows_whether_its_plans_fold(name):
-    operator = OPERATORS[name]
-    mapper = rtmap.ToneMapper(name, "cpu")
-    mapper.process(clips.frame(clips.scene(70, 334, 190)))
-    with runtime.session("cpu"):
-        plan = operator.plan(mapper._pipeline.last[0], settle(name, operator.parameters, {}, False))
-    assert bool(plan.fold) == operator.folds

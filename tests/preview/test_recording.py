@@ -39,7 +39,7 @@ def has_no_gap(frames):
 def test_a_file_is_recorded_as_convert_would_write_it(clip, rtmap_command):
     source = system.ffmpeg("-i", clip, "-f", "lavfi", "-i", "sine=d=1", "-c:v", "copy", "in.mkv")
     flags = ["--codec", "ffv1", "--size", "64x", "--operator", "storm", "--progress", "json"]
-    rtmap_command("convert", source, "plain.mkv", *flags)
+    rtmap_command("convert", source, "plain.mkv", *flags, "--lookahead", 0)
     printed = rtmap_command("preview", source, "--http", 0, "--record", "out.mkv", *flags).err
     assert json.loads(printed.splitlines()[-1]) == {"type": "done", "frames": 25}
     recorded, plain = ([*map(clips.codes, clips.read(n))] for n in ("out.mkv", "plain.mkv"))

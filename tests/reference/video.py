@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from . import filters
-
 _XY = {
     "bt709": [(0.64, 0.33), (0.3, 0.6), (0.15, 0.06)],
     "bt2020": [(0.708, 0.292), (0.17, 0.797), (0.131, 0.046)],
@@ -103,29 +101,32 @@ def left_sited(chroma, down, across):
 
 
 def into_gamut(rgb, knee=0.002):
-    low, edge = rgb.min(-1, keepdims=True), np.maximum(rgb.max(-1, keepdims=True), 1e-14) * knee
-    return rgb + np.where(low < edge, edge**2 / (2 * edge - np.minimum(low, edge)) - low, 0)
+    """Blue is taken and green is given for the hue's sake, and then grey is added."""
+    red, green, blue = np.moveaxis(rgb, -1, 0)
+    value = np.maximum(rgb.max(-1, keepdims=True), 1e-14)
+    outside = -0.35 * np.minimum(red, 0) - 0.72 * np.minimum(green, blue).clip(None, 0)
+    blue, green = (
+        blue - (outside - blue.clip(0)).clip(0),
+        green + (-0.8 * red - green.clip(0)).clip(0),
+    )
+    rgb = np.stack([red, green, blue], -1)
+    low, edge = rgb.min(-1, keepdims=True), value * knee
+    grey = np.where(low < edge, edge**2 / (2 * edge - np.minimum(low, edge)) - low, 0)
+    return (rgb + grey) * value / (value + 0.6 * grey)
 
 
-def paled(colour, tone, gain, knee):
-    """Display light of graded video. What is over the knee dims a pixel, and adds white to it."""
-    light = colour / np.maximum(colour.max(-1, keepdims=True), 1e-14) * (tone * gain)[..., None]
-    over = np.maximum(light.max(-1, keepdims=True) - knee, 0) * (gain - 1) / (gain - knee)
-    white = over * light.min(-1, keepdims=True)
-    return (light + white) / (1 + over + white)
-
-
-def finished(colour, tone, gain, knee):
-    """Display light: the gain, a shoulder that ends at white, and less colour on the way there."""
-    above, reach = np.maximum(tone * gain - knee, 0), gain - knee
-    bend = (gain - 1) / (reach * (1 - knee))
-    top = np.minimum(tone * gain, knee) + above / (1 + bend * above)
-    white = 0.55 * (above / reach) ** 2
+def paled(colour, tone, shoulder, value):
+    """Display light of graded video, whose largest channel was `value` times diffuse white."""
     ratios = colour / np.maximum(colour.max(-1, keepdims=True), 1e-14)
-    return ratios * (top - white)[..., None] + white[..., None]
+    over, paleness = np.maximum(tone - shoulder, 0), ratios.min(-1)
+    heat = value * (ratios @ LUMA["bt709"]) - np.interp(paleness, (0, 0.04), (3.4, 1.5))
+    white = 2 * over * paleness + 0.1 * heat.clip(0)
+    ratios[..., 2] -= 0.45 * white * ((1 - ratios[..., 2]) / (1 + white)) ** 2
+    top = np.minimum(tone, shoulder) + over / (1 + over / (1 - shoulder))
+    return (ratios + white[..., None]) * (top / (1 + white))[..., None]
 
 
-def displayed(light, gamma=2.4, black=1e-4):
+def displayed(light, gamma=2.4, black=1e-6):
     """The inverse of BT.1886."""
     low, high = black ** (1 / gamma), (1 + black) ** (1 / gamma)
     return ((light + black) ** (1 / gamma) - low) / (high - low)
@@ -137,38 +138,6 @@ def stretched(image, down, across):
         cells = np.arange(image.shape[1])
         image = np.array([np.interp(places * len(cells) - 0.5, cells, row) for row in image]).T
     return image
-
-
-def default_look(light, sampled):
-    """A first frame of graded video, 128×72, in units of 203 cd/m², and the light of its samples.
-    It has highlights, but no black and no logo, and is neither a night scene, snow nor a page."""
-    value = sampled.max(-1)
-    level = np.sort(np.log2(np.maximum(sampled @ LUMA["bt709"], value / 1.5)), None)
-    key = 2 ** np.clip(level, *np.percentile(level, (2, 95))).mean()
-    peak = 2 ** level[int(0.97 * level.size) : int(0.995 * level.size) + 1].mean()
-    peak = max(peak, min(np.percentile(value, 98), 2**0.5 * np.percentile(value, 70)))
-    top = level[int(0.999 * level.size)]
-    least = peak ** np.interp(np.log2(key), (-5, -3.3), (0.26, 0.2))
-    body = max(key, 2 ** (min(np.median(level), -1) - 0.8))
-    dimming = np.clip((2**3.1 * body) ** 0.85, least, peak) * 63 / 64
-    bend = min(1 / max(0.8, peak**-0.5) - dimming / peak, 0.8)
-    knee = np.interp(top, (0, 1.5), (0.96, 0.88))
-    room = np.clip(top - np.log2(peak), 0, 0.8) * np.interp(np.log2(key), (-1.9, -1.1), (0, 1))
-    room *= np.interp(np.log2(np.median(value)), (-0.5, -0.1), (1, 0))
-    s = dimming / bend * 2 ** (room * np.interp(np.log2(peak), (0.8, 1.5), (1, 0)))
-
-    def nearby(image, side):
-        return filters.box(image.reshape(36, 2, 64, 2).mean(axis=(1, 3)), side)[::2, ::2]
-
-    stops = np.maximum(np.log2(value), -5.5)
-    steps = np.kron(np.sqrt(abs(stops[::2, ::2] - stops[1::2, 1::2])), np.ones((2, 2)))
-    limit = np.minimum(8 * nearby(steps, 15) ** 2 + 0.1, 2)
-    k = 1.5 / (1 + ((nearby(stops**2, 15) - nearby(stops, 15) ** 2) / limit**2) ** 4)
-    places = [(np.arange(side) // 2 * 2 + 1) / side for side in value.shape]
-    mean, k = (stretched(filters.box(x, 3), *places) for x in (k * nearby(value, 9), k))
-    value = light.max(-1)
-    tone = value / (value + np.maximum(s + mean - k * value, 0.35 * s))
-    return paled(light, tone, 1 / bend, knee)
 
 
 def scaled(plane, shape, ratios, sites=(0.5, 0.5)):

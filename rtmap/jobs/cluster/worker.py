@@ -3,7 +3,7 @@
 import contextlib
 import logging
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -21,7 +21,7 @@ from ...media.sources.video import VideoSource
 from ...media.threads import Ahead, Behind
 from ..job import Job
 from ..notes import Notes
-from ..run import Process, mapping, queue_depth
+from ..run import Stage, queue_depth
 from . import store
 from .cutting import Piece
 
@@ -98,45 +98,57 @@ class _Writer:
         self._write_head()
 
 
-def _feed(
-    items: Iterable[Item],
-    piece: Piece,
-    encoder: VideoEncoder,
-    process: Process,
-    put: Callable[[Item], None],
-) -> int:
-    """Gives the number of damaged frames.
+class _Feed:
+    """Brings a piece's items to its encoder.
 
-    Frames ahead of the piece go through the mapper too, to bring its smoothing up to date. A piece
+    The frames around the piece go through the mapper too, as its smoothing looks both ways. A piece
     has the captions since the last frame that was used, and lasts until the next that will be.
     """
-    captions, damaged, seen = list[Item](), 0, 0
-    for item in items:
-        if isinstance(item, Aspect):
-            put(item)
-        elif isinstance(item, Captions):
-            captions.append(item)
-        elif isinstance(item, av.VideoFrame):
-            assert item.pts is not None
-            if piece.read_from is not None and item.pts < piece.read_from:
-                continue  # In an open GOP, these lean on frames that were not read.
-            past = piece.end is not None and item.pts >= piece.end
-            if own := not past and (piece.start is None or item.pts >= piece.start):
-                damaged, seen = damaged + item.is_corrupt, seen + 1
-            if not encoder.wants(item):
-                continue
-            if past:
-                encoder.end_at(item.pts * fraction(item.time_base))
-                captions = []
+
+    def __init__(self, piece: Piece, encoder: VideoEncoder) -> None:
+        self._piece, self._encoder = piece, encoder
+        self._damaged = self._seen = 0
+
+    def _place(self, frame: av.VideoFrame) -> int:
+        """Gives −1 for a frame before the piece, 0 for one in it, and 1 for one after it."""
+        start, end = self._piece.start, self._piece.end
+        assert frame.pts is not None
+        return (end is not None and frame.pts >= end) - (start is not None and frame.pts < start)
+
+    def _wanted(self, items: Iterable[Item]) -> Iterator[Item]:
+        for item in items:
+            if isinstance(item, Aspect | Captions):
+                yield item
+            elif isinstance(item, av.VideoFrame):
+                assert item.pts is not None
+                if self._piece.read_from is not None and item.pts < self._piece.read_from:
+                    continue  # In an open GOP, these lean on frames that were not read.
+                if not self._place(item):
+                    self._damaged, self._seen = self._damaged + item.is_corrupt, self._seen + 1
+                if self._encoder.wants(item):
+                    yield item
+
+    def run(self, items: Iterable[Item], stage: Stage, put: Callable[[Item], None]) -> int:
+        """Gives the number of damaged frames."""
+        captions = list[Item]()
+        for item in stage(self._wanted(items)):
+            if isinstance(item, Captions):
+                captions.append(item)
+            elif not isinstance(item, av.VideoFrame):
+                put(item)
+            elif (place := self._place(item)) > 0:
+                self._encoder.end_at((item.pts or 0) * fraction(item.time_base))
                 break
-            result = process(item)
-            for one in (*captions, result) if own else ():
+            else:
+                for one in () if place else (*captions, item):
+                    put(one)
+                captions = []
+        else:
+            for one in captions:
                 put(one)
-            captions = []
-    for one in captions:
-        put(one)
-    # At a constant rate, repeats would hide from the count of packets that a frame is lost.
-    return damaged + (not encoder.keeps_frames and seen != piece.frames)
+        # At a constant rate, repeats would hide from the count of packets that a frame is lost.
+        miscounted = not self._encoder.keeps_frames and self._seen != self._piece.frames
+        return self._damaged + miscounted
 
 
 def convert_piece(order: Order, piece: Piece, path: Path) -> None:
@@ -146,7 +158,7 @@ def convert_piece(order: Order, piece: Piece, path: Path) -> None:
         with Notes(aloud=False) as notes, contextlib.ExitStack() as stack:
             source, encoder = _prepare(order, stack, piece.start is None)
             mapper = order.job.mapper(order.encoding)
-            process = mapping(mapper, encoder.geometry, order.job.look["paper"])
+            stage = order.job.stage(mapper, source, encoder.geometry)
             if piece.read_from is not None:
                 source.restart(piece.read_from * source.time_base)
             draft = Draft(path, overwrite=True)
@@ -157,7 +169,7 @@ def convert_piece(order: Order, piece: Piece, path: Path) -> None:
                 writer = _Writer(stream, encoder, notes)
                 behind = Behind(writer.write, writer.finish, queue_depth(source))
                 try:
-                    writer.damaged = _feed(reader, piece, encoder, process, behind.put)
+                    writer.damaged = _Feed(piece, encoder).run(reader, stage, behind.put)
                     behind.finish()
                 finally:
                     behind.abandon()
