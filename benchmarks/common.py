@@ -6,9 +6,12 @@ import sys
 import time
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
 
 from rtmap.bench import peers
+from rtmap.colour.transfer import SDR_GAMMA
 
 RTMAP = [sys.executable, "-m", "rtmap"]
 FFMPEG = [peers.find_ffmpeg() or "ffmpeg", "-nostdin", "-v", "error", "-y"]
@@ -51,6 +54,15 @@ def repeated(source: Path, frames: int, path: Path) -> Path:
         path,
     )
     return path
+
+
+def colour_difference(a: NDArray[Any], b: NDArray[Any]) -> float:
+    """Gives the mean ΔE2000 of two pictures of 8-bit BT.709 codes."""
+    import colour
+
+    lights = (colour.RGB_to_XYZ((x / 255) ** SDR_GAMMA, "ITU-R BT.709") for x in (a, b))
+    first, second = map(colour.XYZ_to_Lab, lights)
+    return float(colour.delta_E(first, second, "CIE 2000").mean())
 
 
 def table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

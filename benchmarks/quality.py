@@ -1,7 +1,8 @@
 """Scores rtmap and its peers on the same files: python benchmarks/quality.py FILE... [--sheets DIR]
 
-Radiance files go to pfstmo and OpenCV; videos go to FFmpeg's zscale chain and libplacebo.
-Videos need ColorVideoVDP: pip install cvvdp
+Radiance files go to pfstmo and OpenCV. Videos go to libplacebo, BT.2446 method A and FFmpeg's
+zscale chain. A video with a PNG of the same name is a pair, whose PNG is its maker's own SDR.
+Videos need ColorVideoVDP and colour-science: pip install cvvdp colour-science
 """
 
 import argparse
@@ -9,13 +10,14 @@ import subprocess
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import cache
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import av
 import cv2
 import numpy as np
-from common import FFMPEG, run, table
+from common import FFMPEG, colour_difference, run, table
 from numpy.typing import NDArray
 
 import rtmap
@@ -41,6 +43,15 @@ PLACES = (0.25, 0.75)
 """Of each clip: the frames that are scored, each alone and at full size."""
 VDP_SIDE = 540
 FLICKER_FRAMES, FLICKER_SIDE = 30, 360
+STEP_FRAMES = 300
+STEP_LEVELS = np.arange(-6, 3, 0.5)
+"""In stops over diffuse white."""
+PEERS = {
+    "libplacebo": peers.LIBPLACEBO,
+    "BT.2446A": f"{peers.LIBPLACEBO}:tonemapping=bt.2446a",
+    "zscale": peers.ZSCALE,
+}
+TOOLS = ("rtmap", *PEERS)
 LOSSLESS = ["-c:v", "ffv1", "-fps_mode", "passthrough"]
 
 
@@ -109,54 +120,75 @@ def converted(path: Path, folder: Path, chain: str, frames: int) -> tuple[Path, 
     """An excerpt, written losslessly, and each tool's result from it."""
     source, chain = folder / "source.mkv", f"{chain},format=yuv420p10le"
     run(*FFMPEG, "-i", path, "-map", "0:v:0", "-frames:v", frames, "-vf", chain, *LOSSLESS, source)
-    outputs = {name: folder / f"{name}.mkv" for name in ("rtmap", "libplacebo", "zscale")}
+    outputs = {name: folder / f"{name}.mkv" for name in TOOLS}
     rtmap.convert(source, outputs["rtmap"], codec="ffv1", overwrite=True)
-    for name, peer in (("libplacebo", peers.LIBPLACEBO), ("zscale", peers.ZSCALE)):
+    for name, peer in PEERS.items():
         given = ["-init_hw_device", "vulkan", "-i", source]
         run(*FFMPEG, *given, "-vf", peer, *LOSSLESS, outputs[name])
     return source, outputs
 
 
 def one_frame(path: Path, number: int, folder: Path, sheets: Path | None) -> Image:
-    """ColorVideoVDP and TMQI × rtmap, libplacebo and zscale."""
+    """Gives ColorVideoVDP, TMQI and, for a pair, ΔE2000 × the tools."""
     source, outputs = converted(path, folder, f"trim=start_frame={number},setpts=0", 1)
     light = linear_light(next(frames_of(source)))
     shown = {name: shown_rgb(next(frames_of(output))) for name, output in outputs.items()}
+    scores = [[vdp(light, x), tmqi(light, x).quality] for x in shown.values()]
+    if is_pair(path):
+        maker = next(frames_of(path.with_suffix(".png"))).to_ndarray(format="rgb24")
+        for row, picture in zip(scores, shown.values(), strict=True):
+            row.append(colour_difference(maker, picture))
+        shown = {"maker": maker, **shown}
     save_sheet(sheets, path.with_stem(f"{path.stem}-{number}"), shown)
-    return np.transpose([(vdp(light, x), tmqi(light, x).quality) for x in shown.values()])
+    return np.transpose(scores)
 
 
-def flickers(path: Path, folder: Path) -> list[float]:
+def tone_curve(light: Image, shown: Image) -> Image:
+    """Gives the luma code of each of STEP_LEVELS that the frame has, by matching their ranks."""
+    given, made = (np.sort(x[::2, ::2].max(axis=2), None) for x in (light, shown))
+    # The mean of each hundredth takes out the rounding to 8 bits.
+    given, made = (x[: x.size // 100 * 100].reshape(100, -1).mean(axis=1) for x in (given, made))
+    levels = np.log2(given[5:95] + 1e-9)
+    return np.interp(STEP_LEVELS, levels, made[5:95] * 219 / 255, np.nan, np.nan)
+
+
+def steadiness(path: Path, folder: Path) -> Image:
+    """Gives the flicker, and the largest step of one level between frames × the tools."""
     scale = f"scale='if(gt(iw,ih),-2,{FLICKER_SIDE})':'if(gt(iw,ih),{FLICKER_SIDE},-2)'"
-    source, outputs = converted(path, folder, f"{scale}:flags=area+accurate_rnd", FLICKER_FRAMES)
-    light = [linear_light(frame) for frame in frames_of(source)]
-    return [
-        flicker(zip(light, map(shown_rgb, frames_of(output)), strict=True))
-        for output in outputs.values()
-    ]
+    source, outputs = converted(path, folder, f"{scale}:flags=area+accurate_rnd", STEP_FRAMES)
+    light, found = [linear_light(frame) for frame in frames_of(source)], []
+    for output in outputs.values():
+        pairs = list(zip(light, map(shown_rgb, frames_of(output)), strict=True))
+        steps = abs(np.diff([tone_curve(*pair) for pair in pairs], axis=0))
+        found.append([flicker(islice(pairs, FLICKER_FRAMES)), np.nan_to_num(steps).max()])
+    return np.transpose(found)
 
 
-def one_video(path: Path, folder: Path, sheets: Path | None) -> tuple[Image, float]:
-    """The three measures × the three tools; and the worst frame's lead over libplacebo."""
+def one_video(path: Path, folder: Path, sheets: Path | None) -> Image:
     count = sum(1 for _ in frames_of(path))
     numbers = sorted({int(place * count) for place in PLACES})
-    scores = np.array([one_frame(path, number, folder, sheets) for number in numbers])
-    steadiness = flickers(path, folder) if count > 1 else [np.nan] * 3
-    return np.array([*scores.mean(axis=0), steadiness]), min(scores[:, 0, 0] - scores[:, 0, 1])
+    scores = np.mean([one_frame(path, number, folder, sheets) for number in numbers], axis=0)
+    if is_pair(path):
+        return scores
+    return np.vstack([scores, steadiness(path, folder) if count > 1 else scores * np.nan])
 
 
-def videos(paths: list[Path], sheets: Path | None) -> None:
+def is_pair(path: Path) -> bool:
+    return path.with_suffix(".png").exists()
+
+
+def videos(paths: list[Path], sheets: Path | None, more: dict[str, str]) -> None:
+    """`more` has the heading and the format of each further measure."""
     with tempfile.TemporaryDirectory() as folder:
         found = {path.stem: one_video(path, Path(folder), sheets) for path in paths}
-    figures, leads = zip(*found.values(), strict=True)
-    found["mean"] = np.nanmean(figures, axis=0), min(leads)
+    found["mean"] = np.nanmean(list(found.values()), axis=0)
+    forms = {"ColorVideoVDP": ".2f", "TMQI": ".3f", **more}
 
-    def cells(figures: Image, lead: float) -> list[str]:
-        rows = zip(figures, (".2f", ".3f", ".3f"), strict=True)
-        return [*(" / ".join(format(x, form) for x in row) for row, form in rows), f"{lead:+.2f}"]
+    def cells(figures: Image) -> list[str]:
+        rows = zip(figures, forms.values(), strict=True)
+        return [" / ".join(format(x, form) for x in row) for row, form in rows]
 
-    head = ["rtmap / libplacebo / zscale", "ColorVideoVDP", "TMQI", "Flicker, %", "Least lead"]
-    table(head, [[name, *cells(*results)] for name, results in found.items()])
+    table([" / ".join(TOOLS), *forms], [[name, *cells(x)] for name, x in found.items()])
 
 
 if __name__ == "__main__":
@@ -166,5 +198,8 @@ if __name__ == "__main__":
     options = parser.parse_args()
     if maps := [path for path in options.files if path.suffix == ".hdr"]:
         radiance_maps(maps, options.sheets)
-    if others := [path for path in options.files if path.suffix != ".hdr"]:
-        videos(others, options.sheets)
+    others = [path for path in options.files if path.suffix not in (".hdr", ".png")]
+    if pairs := list(filter(is_pair, others)):
+        videos(pairs, options.sheets, {"ΔE2000": ".2f"})
+    if clips := [path for path in others if not is_pair(path)]:
+        videos(clips, options.sheets, {"Flicker, %": ".3f", "Largest step": ".1f"})
