@@ -12,7 +12,7 @@ from .look import SDR, Choices, Look, style_of
 from .look.look import Rendering
 from .pixels import pack
 from .pixels.picture import Bytes, Picture
-from .pixels.sampling import Lattice, Source, Thumbnail
+from .pixels.sampling import InputFormat, Lattice, Thumbnail
 from .scene import Scene
 from .scene.light import WHOLE
 from .scene.meter import Measurement, Meter
@@ -95,7 +95,7 @@ class Pipeline:
         with runtime.session(self.backend) as device:
             self._apply(memory.Readable(device, given.picture), given, look, scene, result)
 
-    def _source(self, readable: memory.Readable, given: Input, look: Look) -> Source:
+    def _source(self, readable: memory.Readable, given: Input, look: Look) -> InputFormat:
         return given._replace(picture=readable.picture).source(self.choices.paper, look.cautious)
 
     def _thumbnail(self, readable: memory.Readable, given: Input, look: Look) -> Thumbnail:
@@ -117,7 +117,7 @@ class Pipeline:
         source = self._source(readable, given, look)
         program = apply.Program(source, plan.shader, stages, look.samples is not None)
         encoding = pack.encoding(display, result.depth, result.layout.rgb)
-        job = apply.Job(
+        job = apply.FrameArguments(
             given.decoding, factor, plan.numbers, finish, encoding, area, plan.maps, plan.table
         )
         apply.apply(runtime.current(), readable, result, program, job)

@@ -10,7 +10,7 @@ from rtmap.look import DEFAULT_SMOOTHING_SECONDS, GRADED, fit, look
 from rtmap.operators import OPERATORS, dawn, naka_rushton
 from rtmap.operators.parameters import settle
 from rtmap.pixels import finish, sampling, unpack
-from rtmap.scene import edits, light, spread, temporal
+from rtmap.scene import edits, light, percentiles, temporal
 
 FOLDER = Path(__file__).parent
 NAMES = ("flash", "storm", "dawn")
@@ -61,7 +61,7 @@ def _constants() -> dict[str, str]:
         fits,
         transfer,
         light,
-        spread,
+        percentiles,
         look,
         fit,
         temporal,

@@ -4,7 +4,7 @@ import contextlib
 from argparse import Namespace
 
 from ..mapper_options import MapperOptions
-from ..media.options import Writing
+from ..media.options import OutputOptions
 from . import flags
 from .flags import Parser
 from .inspection import check_picture, open_input, print_report
@@ -16,7 +16,7 @@ def add_arguments(parser: Parser) -> None:
     parser.add_argument("input", help="a still, or a video: its first frame, or the one at --start")
     parser.add_argument("sheet", help="a .png, .jpg or .tif to write")
     parser.add_argument("--json", action="store_true", help="print the scores for programs")
-    flags.add(parser, Writing, "overwrite")
+    flags.add(parser, OutputOptions, "overwrite")
     flags.add_look(parser, one_operator=False)
     flags.add_input(parser)
 

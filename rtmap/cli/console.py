@@ -13,7 +13,7 @@ from ..errors import RtmapError
 from ..reporting import progress
 from ..reporting.bar import Bar
 from ..reporting.messages import Messages
-from ..reporting.outlet import Outlet
+from ..reporting.stderr import SafeStderr
 from .flags import Parser
 
 _STRAY_SECONDS = 0.2
@@ -116,5 +116,5 @@ class ProgressBar(Bar):
     """For the commands that have no `--progress`."""
 
     def __init__(self, quiet: bool) -> None:
-        outlet = Outlet.of_stderr()
+        outlet = SafeStderr.of_stderr()
         super().__init__(outlet, not quiet and outlet.isatty())

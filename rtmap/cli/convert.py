@@ -2,8 +2,8 @@
 
 from argparse import Namespace
 
-from ..jobs.options import OPTIONS, Spreading
-from ..media.options import Writing
+from ..jobs.options import OPTIONS, ClusterOptions
+from ..media.options import OutputOptions
 from . import console, flags
 from .flags import Parser
 
@@ -18,9 +18,9 @@ def add_arguments(parser: Parser) -> None:
         "output", help='a file, folder, sequence (out%%04d.png), URL, or "-" for a pipe'
     )
     flags.add_look(parser, ahead=True)
-    flags.add(parser.add_argument_group("output"), Writing)
+    flags.add(parser.add_argument_group("output"), OutputOptions)
     flags.add_input(parser)
-    flags.add(parser.add_argument_group("cluster"), Spreading)
+    flags.add(parser.add_argument_group("cluster"), ClusterOptions)
     console.add_progress(parser)
 
 

@@ -4,7 +4,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from ..mapper_options import MapperOptions
-from ..media.options import Writing
+from ..media.options import OutputOptions
 from . import flags
 from .console import ProgressBar
 from .flags import Parser
@@ -16,7 +16,7 @@ def add_arguments(parser: Parser) -> None:
     parser.add_argument(
         "folder", nargs="?", help="where to write (default: a new rtmap-demo folder)"
     )
-    flags.add(parser, Writing, "overwrite")
+    flags.add(parser, OutputOptions, "overwrite")
     flags.add_look(parser)
 
 

@@ -4,7 +4,7 @@ import argparse
 import textwrap
 
 from ..mapper_options import MapperOptions
-from ..media.options import Reading
+from ..media.options import InputOptions
 from ..operators import OPERATORS
 from ..options import Options
 
@@ -39,7 +39,7 @@ def add_look(
     names = [name for name in MapperOptions.options() if name not in left_out]
     add(group := parser.add_argument_group("look"), MapperOptions, *names)
     if ahead:
-        add(group, Reading, "lookahead")
+        add(group, InputOptions, "lookahead")
     if one_operator:
         parser.epilog = _operator_help()
 
@@ -47,5 +47,5 @@ def add_look(
 def add_input(parser: Parser, live: bool = True) -> None:
     group = parser.add_argument_group("input")
     left_out = ["lookahead"] + ["reconnect"] * (not live)
-    add(group, Reading, *(name for name in Reading.options() if name not in left_out))
+    add(group, InputOptions, *(name for name in InputOptions.options() if name not in left_out))
     add(group, MapperOptions, *_OVERRIDES)

@@ -4,7 +4,7 @@ import json
 from argparse import Namespace
 from typing import TYPE_CHECKING, Any
 
-from ..media.options import Reading
+from ..media.options import InputOptions
 from .console import print_result
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ def open_input(options: Namespace) -> "Source":
     from ..media.sources.watch import Watch
     from ..media.threads import in_background
 
-    reading = Reading.checked(vars(options))
+    reading = InputOptions.checked(vars(options))
     address = input_address(options.input, reading.format)
     return in_background(lambda: open_source(address, reading), Watch.opening(address, reading))()
 

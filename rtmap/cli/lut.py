@@ -5,7 +5,7 @@ from argparse import Namespace
 
 from ..errors import UsageError
 from ..mapper_options import MapperOptions
-from ..media.options import Writing
+from ..media.options import OutputOptions
 from . import flags
 from .flags import Parser
 from .inspection import open_input
@@ -23,7 +23,7 @@ def add_arguments(parser: Parser) -> None:
     parser.add_argument(
         "--size", type=int, default=33, metavar="POINTS", help="on each side (default 33)"
     )
-    flags.add(parser, Writing, "overwrite")
+    flags.add(parser, OutputOptions, "overwrite")
     flags.add_look(parser, over_time=False)
     parser.epilog = "Only flash fits a table. Its parameters for --set are a and leap."
     flags.add_input(parser, live=False)

@@ -4,13 +4,13 @@ from argparse import Namespace
 
 from ..errors import UsageError
 from ..mapper_options import MapperOptions
-from ..media.options import Reading, Writing
+from ..media.options import InputOptions, OutputOptions
 from ..preview.controls import help_lines
 from . import console, flags
 from .flags import Parser
 
 SUMMARY = "watch a source live, in a window or a browser"
-_FOR_RECORDING = {name: one for name, one in Writing.options().items() if name != "size"}
+_FOR_RECORDING = {name: one for name, one in OutputOptions.options().items() if name != "size"}
 
 
 def add_arguments(parser: Parser) -> None:
@@ -21,12 +21,12 @@ def add_arguments(parser: Parser) -> None:
     parser.add_argument(
         "--http", metavar="[HOST:]PORT", help="serve a web page, on 127.0.0.1 unless HOST is given"
     )
-    flags.add(parser, Writing, "size")
+    flags.add(parser, OutputOptions, "size")
     recording = parser.add_argument_group("recording")
     recording.add_argument(
         "--record", metavar="OUTPUT", help="also write what is shown, to any output of convert"
     )
-    flags.add(recording, Writing, *_FOR_RECORDING)
+    flags.add(recording, OutputOptions, *_FOR_RECORDING)
     console.add_progress(parser)
     flags.add_look(parser)
     flags.add_input(parser)
@@ -46,8 +46,11 @@ def run(options: Namespace) -> int:
     from ..preview.preview import preview
 
     _check(options)
-    look, reading = MapperOptions.checked(vars(options)).keywords(), Reading.checked(vars(options))
-    writing = Writing.checked(vars(options))
+    look, reading = (
+        MapperOptions.checked(vars(options)).keywords(),
+        InputOptions.checked(vars(options)),
+    )
+    writing = OutputOptions.checked(vars(options))
     with console.data_pipe(options.record or "") as output, console.progress_of(options) as shown:
         return preview(
             options.input, reading, look, writing, loop=options.loop, http=options.http,

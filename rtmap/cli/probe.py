@@ -4,7 +4,7 @@ from argparse import Namespace
 
 from ..colour.signal import Overrides
 from ..mapper_options import MapperOptions
-from ..media.options import Writing
+from ..media.options import OutputOptions
 from . import flags
 from .console import ProgressBar
 from .flags import Parser
@@ -20,7 +20,7 @@ def add_arguments(parser: Parser) -> None:
         "--plot", metavar="FILE", help="measure every frame, and draw the light and the cuts"
     )
     flags.add(parser, MapperOptions, "smoothing")
-    flags.add(parser, Writing, "overwrite")
+    flags.add(parser, OutputOptions, "overwrite")
     flags.add_input(parser)
 
 

@@ -58,21 +58,21 @@ _WITH_CROSSTALK = np.array([[1688, 2146, 262], [683, 2951, 462], [99, 309, 3688]
 LMS_TO_BT2020 = np.linalg.inv(_WITH_CROSSTALK) @ (np.eye(3) * 0.88 + 0.04)
 
 
-class Piece(NamedTuple):
+class CurveSegment(NamedTuple):
     start: float
     """The code from which this piece applies."""
     coefficients: tuple[float, ...]
     """Three, of a quadratic in the component; or 22, of a regression on all three components."""
 
 
-class Curve(NamedTuple):
-    pieces: tuple[Piece, ...]
+class ReshapingCurve(NamedTuple):
+    pieces: tuple[CurveSegment, ...]
     end: float
 
 
 class Reshaping(NamedTuple):
     depth: int
-    curves: tuple[Curve, ...]
+    curves: tuple[ReshapingCurve, ...]
     to_signal: Floats
     """Reshaped components, less `offset`, to PQ-coded ones."""
     offset: Floats
@@ -99,7 +99,7 @@ def _record(data: bytes, dtype: np.dtype[np.void], offset: int) -> np.void:
     return record
 
 
-def _curve(curve: np.void, unit: float) -> Curve:
+def _curve(curve: np.void, unit: float) -> ReshapingCurve:
     count = int(curve["count"])
     pivots = curve["pivots"][:count].astype(float).tolist()
     _require(2 <= count <= MAX_PIECES + 1 and pivots == sorted(pivots))
@@ -113,10 +113,10 @@ def _curve(curve: np.void, unit: float) -> Curve:
             )
         else:
             values = [*curve["coefficients"][i, : order + 1]] + [0] * (2 - order)
-        pieces.append(Piece(pivots[i], tuple(float(value) * unit for value in values)))
+        pieces.append(CurveSegment(pivots[i], tuple(float(value) * unit for value in values)))
     if len(pieces) > 1:  # One kernel then serves any number of pieces.
         pieces += pieces[-1:] * (MAX_PIECES - len(pieces))
-    return Curve(tuple(pieces), pivots[-1])
+    return ReshapingCurve(tuple(pieces), pivots[-1])
 
 
 def _fractions(pairs: Floats) -> Floats:

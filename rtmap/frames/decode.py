@@ -11,7 +11,7 @@ from ..colour import dolby, icc
 from ..colour.signal import DOLBY_VISION, TRANSFER_CODES, Overrides, Signal, Tags, interpret
 from ..pixels import unpack
 from ..pixels.picture import Picture
-from ..pixels.sampling import Lattice, Source, Thumbnail, thumbnail_on_host
+from ..pixels.sampling import InputFormat, Lattice, Thumbnail, thumbnail_on_host
 from . import pictures
 from .photo import Photo
 
@@ -21,7 +21,7 @@ AS_TAGGED = Overrides()
 class Input(NamedTuple):
     picture: Picture
     signal: Signal
-    decoding: unpack.Decoding
+    decoding: unpack.UnpackConstants
     notes: tuple[str, ...] = ()
     """What had to be assumed."""
 
@@ -65,8 +65,8 @@ class Input(NamedTuple):
             notes += photo.notes
         return cls(picture, signal, unpack.decoding(signal, picture.depth, picture.shift), notes)
 
-    def source(self, paper: bool, cautious: bool) -> Source:
-        return Source(self.picture.layout, self.signal.transfer, paper, cautious and not paper)
+    def source(self, paper: bool, cautious: bool) -> InputFormat:
+        return InputFormat(self.picture.layout, self.signal.transfer, paper, cautious and not paper)
 
     def thumbnail(self, samples: int | None, paper: bool = False) -> Thumbnail:
         lattice = Lattice.over(self.picture, samples)

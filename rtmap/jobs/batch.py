@@ -16,17 +16,17 @@ from ..colour.signal import Overrides
 from ..errors import RtmapError, UsageError
 from ..frames.decode import Input
 from ..media.address import Name, failure, input_address, output_address
-from ..media.options import Reading, Writing
-from ..media.sinks import atomic, claims
-from ..media.sinks.encoders import Encoding, suffix_for
+from ..media.options import InputOptions, OutputOptions
+from ..media.sinks import atomic, lock_file
+from ..media.sinks.encoders import VideoEncoding, suffix_for
 from ..media.sources import stills
 from ..media.sources.inputs import open_source
 from ..reporting.progress import Shares
 from . import survey
-from .apart import Apart
 from .job import Job, Progress
 from .notes import Named
 from .survey import STILLS
+from .worker_process import WorkerProcess
 
 log = logging.getLogger("rtmap")
 
@@ -104,8 +104,8 @@ class Batch:
         self,
         source: Path,
         output: Name,
-        reading: Reading,
-        writing: Writing,
+        reading: InputOptions,
+        writing: OutputOptions,
         look: Mapping[str, Any],
     ) -> None:
         if (address := output_address(output, writing.format)).live:
@@ -119,13 +119,13 @@ class Batch:
         self._writing = replace(writing, mark_partial=True)
         self._suffix = suffix_for(writing)
         example = output_address(Path("any" + self._suffix), writing.format)
-        if Encoding.choose(example, writing, False).format == "hls":
+        if VideoEncoding.choose(example, writing, False).format == "hls":
             raise UsageError(
                 "a folder cannot become HLS: a playlist is written in place, "
                 "so a later run could not tell an unfinished one from one that is done"
             )
         self._failures: list[str] = []
-        self._apart = Apart()
+        self._apart = WorkerProcess()
 
     def _fail(self, error: RtmapError) -> None:
         log.warning("%s", error)
@@ -137,7 +137,9 @@ class Batch:
         source, target, writing = self._source / path, self._target / name, self._writing
         animation = None
         if path.suffix.lower() in STILLS:
-            writing = Writing(size=writing.size, overwrite=writing.overwrite, mark_partial=True)
+            writing = OutputOptions(
+                size=writing.size, overwrite=writing.overwrite, mark_partial=True
+            )
             animation = target.with_name(path.name + self._suffix)
         try:
             for earlier in () if writing.overwrite else filter(None, (target, animation)):
@@ -193,7 +195,7 @@ class Batch:
                 results = self._convert_all(names, run, side_by_side, progress)
         finally:
             for folder in {name.parent for name in names.values()}:
-                claims.clear_abandoned(self._target / folder)
+                lock_file.clear_abandoned(self._target / folder)
         for path, (outcome, _) in zip(names, results, strict=True):
             if outcome not in _OUTCOMES:
                 found.left[outcome].append(path)

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from ..mapper_options import MapperOptions
 from ..media.address import Name, input_address, output_address
-from ..media.options import Reading, Writing
+from ..media.options import InputOptions, OutputOptions
 from ..options import wrong
 from ..reporting.progress import STYLES, for_a_call
 from . import batch
 from .job import Job, Progress
-from .options import DEFAULT_CHUNK_SECONDS, KEYWORDS, OPTIONS, Spreading
+from .options import DEFAULT_CHUNK_SECONDS, KEYWORDS, OPTIONS, ClusterOptions
 
 if TYPE_CHECKING:
     from .keywords import Keywords
@@ -54,8 +54,8 @@ def convert(
     if not (progress is None or callable(progress) or str(progress) in STYLES):
         raise wrong("progress", f"a function or one of {', '.join(STYLES)}", progress)
     look = MapperOptions.checked({"operator": operator, "backend": backend, **options}).keywords()
-    reading, writing = Reading.checked(options), Writing.checked(options)
-    spreading = Spreading.checked(options)
+    reading, writing = InputOptions.checked(options), OutputOptions.checked(options)
+    spreading = ClusterOptions.checked(options)
     with contextlib.ExitStack() as stack:
         if progress is not None and not callable(progress):
             progress = stack.enter_context(for_a_call(progress))

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 from ..errors import UsageError
 from ..look import DEFAULT_LOOKAHEAD_SECONDS
 from ..media.address import Address, Name, is_numbered, members
-from ..media.options import Reading, Writing
-from ..media.sinks import atomic, outlets
+from ..media.options import InputOptions, OutputOptions
+from ..media.sinks import atomic, muxers
 from ..media.sinks.device_sink import DeviceEncoding, DeviceSink
-from ..media.sinks.encoders import Encoding
+from ..media.sinks.encoders import VideoEncoding
 from ..media.sinks.geometry import Geometry
 from ..media.sinks.sink import Sink
 from ..media.sinks.still_sink import StillEncoding, StillSink
@@ -32,15 +32,15 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("rtmap")
 
-AnyEncoding = Encoding | StillEncoding | DeviceEncoding
+AnyEncoding = VideoEncoding | StillEncoding | DeviceEncoding
 
 
 @dataclass(frozen=True)
 class Job:
     origin: Address
     target: Address
-    reading: Reading
-    writing: Writing
+    reading: InputOptions
+    writing: OutputOptions
     look: Mapping[str, Any]
     """The arguments of `ToneMapper`."""
 
@@ -54,7 +54,7 @@ class Job:
         encoding = (
             DeviceEncoding.choose(target, writing)
             or StillEncoding.choose(target, writing)
-            or Encoding.choose(target, writing, low_delay)
+            or VideoEncoding.choose(target, writing, low_delay)
         )
         _check_target(origin, target, writing.overwrite, encoding)
         return encoding
@@ -129,8 +129,8 @@ def _check_target(origin: Address, target: Address, overwrite: bool, encoding: A
     others: list[Path] = []
     if isinstance(encoding, StillEncoding) and is_numbered(target.name):
         others = list(members(target.name).values())
-    elif isinstance(encoding, Encoding) and encoding.format == "hls":
-        others = outlets.segments(target.name)
+    elif isinstance(encoding, VideoEncoding) and encoding.format == "hls":
+        others = muxers.segments(target.name)
     known = {os.path.realpath(path) for path in inputs}
     for path in others:
         atomic.check_target(path, overwrite, *known & {os.path.realpath(path)})

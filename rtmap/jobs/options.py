@@ -10,14 +10,14 @@ from fractions import Fraction
 
 from ..errors import UsageError
 from ..mapper_options import MapperOptions
-from ..media.options import TIME, Reading, Writing
+from ..media.options import TIME, InputOptions, OutputOptions
 from ..options import TEXT, Options, option
 
 DEFAULT_CHUNK_SECONDS = 60
 
 
 @dataclass(frozen=True)
-class Spreading(Options):
+class ClusterOptions(Options):
     cluster: str | None = option(TEXT, "spread the work with Dask", metavar="local|ADDRESS")
     chunk: Fraction | None = option(
         TIME, f"the length of a worker's piece (default {DEFAULT_CHUNK_SECONDS})", metavar="SECONDS"
@@ -30,7 +30,7 @@ class Spreading(Options):
 
 OPTIONS = {
     one.keyword: one
-    for group in (MapperOptions, Writing, Reading, Spreading)
+    for group in (MapperOptions, OutputOptions, InputOptions, ClusterOptions)
     for one in group.options().values()
 }
 

@@ -16,11 +16,11 @@ from ..pixels import pack, unpack
 from ..pixels.finish import Finish, Pixel, Shader, Stages, finish
 from ..pixels.maths import COARSE, EXACT, Values, clamp
 from ..pixels.picture import Layout, Picture, Siting, runs
-from ..pixels.sampling import Source
+from ..pixels.sampling import InputFormat
 from . import reading, strips, writing
-from .reading import Reader, Reading
+from .reading import Reader, ReadFormat
 from .strips import Axis, Strips
-from .taichi import arguments, memory, relay, rows, syntax
+from .taichi import arguments, fission, memory, rows, syntax
 from .taichi.buffers import Buffer, Lines, Target
 from .taichi.chain import later, several
 from .taichi.lanes import Lanes
@@ -29,7 +29,7 @@ from .taichi.memory import Canvas, Place, Readable
 from .taichi.rows import Phase
 from .taichi.runtime import Array, Device, ti
 from .taichi.syntax import Expression
-from .writing import Writer, Writing
+from .writing import RowPairWriter, WriteFormat
 
 _TASK_PAIRS = 8
 _TASK_MAP_ROWS = 4
@@ -41,22 +41,22 @@ Area = tuple[float, float, float, float]
 class Program(NamedTuple):
     """What the pass must know when it is compiled."""
 
-    source: Source
+    source: InputFormat
     shader: Shader
     stages: Stages
     smooth_maps: bool
     """Whether map cells span two pixels or more, so that a site's four pixels can share values."""
 
 
-class Job(NamedTuple):
+class FrameArguments(NamedTuple):
     """What changes from frame to frame."""
 
-    decoding: unpack.Decoding
+    decoding: unpack.UnpackConstants
     scale: float
     """A factor on the decoded light."""
     numbers: tuple[Any, ...]
     look: Finish
-    encoding: pack.Encoding
+    encoding: pack.PackConstants
     area: Area
     maps: NDArray[np.float32]
     """Maps × rows × columns."""
@@ -71,15 +71,15 @@ class _Frame(NamedTuple):
     strips: strips.Numbers
     inputs: tuple[Place, ...]
     outputs: tuple[Place, ...]
-    decoding: unpack.Decoding
-    encoding: pack.Encoding
+    decoding: unpack.UnpackConstants
+    encoding: pack.PackConstants
 
 
 class _Variant(NamedTuple):
     target: Target
     program: Program
-    reading: Reading
-    writing: Writing
+    reading: ReadFormat
+    writing: WriteFormat
     maps: int
     shapes: tuple[Hashable, Hashable]
 
@@ -118,7 +118,9 @@ class _Pair:
             planes(3, variant.writing.layout, frame.outputs),
             lines(variant.reading.lines),
         )
-        self.writer = Writer(variant.writing, frame.encoding, outputs, spare, pair, frame.reading)
+        self.writer = RowPairWriter(
+            variant.writing, frame.encoding, outputs, spare, pair, frame.reading
+        )
         buffer = Buffer(arrays[7], target, floating=True, address=address(7))
         self.strips = Strips(variant.maps, variant.program.smooth_maps, frame.strips, buffer)
 
@@ -159,8 +161,8 @@ def _trace(variant: _Variant, arrays: list[Any], counts: list[Any]) -> None:
     if variant.maps:
         rows.sweep(target, map_rows, _TASK_MAP_ROWS, start, [Phase(_Pair.stretch, run_count)])
     phases = [Phase(_Pair.shade, run_count)]
-    if relay.possible(target.lanes):
-        each_run = partial(relay.each_run, target.lanes, syntax.element(arrays[10], 9))
+    if fission.possible(target.lanes):
+        each_run = partial(fission.each_run, target.lanes, syntax.element(arrays[10], 9))
         phases = [Phase(_Pair.shade, run_count, each_run)]
     if variant.reading.lines:
         phases.insert(0, Phase(lambda pair, run: pair.reader.fill_lines(run), run_count))
@@ -194,7 +196,7 @@ def _kernel(variant: _Variant) -> Launcher:
 
 def _ends(
     program: Program, siting: Siting, result: Layout, reshaped: bool, on_host: bool
-) -> tuple[Reading, Writing]:
+) -> tuple[ReadFormat, WriteFormat]:
     (layout, transfer, paper, _), plain = program.source, program.stages.plain
     given, made = layout.components[1], result.components[1]
     alike = (given.half_width, given.half_height) == (made.half_width, made.half_height)
@@ -202,8 +204,8 @@ def _ends(
     sited = not (paper or (plain and alike and siting == Siting()))
     deband = transfer == "pq" and not (paper or layout.rgb or reshaped)
     return (
-        Reading(layout, deband, siting.across if sited and given.half_width else None),
-        Writing(result, not plain, sited and made.half_width, on_host),
+        ReadFormat(layout, deband, siting.across if sited and given.half_width else None),
+        WriteFormat(result, not plain, sited and made.half_width, on_host),
     )
 
 
@@ -218,8 +220,8 @@ class _Stream(NamedTuple):
     inputs: tuple[Place, ...]
     outputs: tuple[Place, ...]
     tables_start: int
-    decoding: unpack.Decoding
-    encoding: pack.Encoding
+    decoding: unpack.UnpackConstants
+    encoding: pack.PackConstants
     area: Area
     maps_shape: tuple[int, ...]
     job_shape: Hashable
@@ -247,7 +249,9 @@ def _prepared(stream: _Stream) -> tuple[NDArray[np.int32], Launcher, int]:
     return words, _kernel(variant), variant.lines
 
 
-def apply(device: Device, given: Readable, result: Picture, program: Program, job: Job) -> None:
+def apply(
+    device: Device, given: Readable, result: Picture, program: Program, job: FrameArguments
+) -> None:
     """Draws the given picture into `result`."""
     picture, canvas = given.picture, Canvas(device, result)
     words, shape = arguments.flatten((job.scale, job.numbers, job.look))
@@ -279,6 +283,8 @@ def apply(device: Device, given: Readable, result: Picture, program: Program, jo
         *memory.lines(device, "lines", rows.owners(device, pairs) * lines, row_runs),
     ]
     # A GPU has no addresses, and reads none.
-    addresses = memory.addresses([*arrays[:9], relay.slots(device)]) if device.on_host else numbers
+    addresses = (
+        memory.addresses([*arrays[:9], fission.slots(device)]) if device.on_host else numbers
+    )
     kernel(device, *arrays, addresses, map_rows, pairs, row_runs)
     canvas.deliver()

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..pixels import sampling
-from ..pixels.sampling import Lattice, Source, Thumbnail
-from ..pixels.unpack import Decoding
+from ..pixels.sampling import InputFormat, Lattice, Thumbnail
+from ..pixels.unpack import UnpackConstants
 from .taichi import arguments, memory, rows
 from .taichi.buffers import Buffer, Target
 from .taichi.lanes import Lanes
@@ -26,7 +26,7 @@ _flattened = lru_cache(maxsize=4)(arguments.flatten)
 
 
 @cache
-def _kernel(target: Target, source: Source, shape: Hashable) -> Launcher:
+def _kernel(target: Target, source: InputFormat, shape: Hashable) -> Launcher:
     def trace(arrays: list[Any], row_count: Any, run_count: Any) -> None:
         *inputs, numbers, thumbnail = rows.arrays(*arrays)
 
@@ -59,7 +59,11 @@ def _kernel(target: Target, source: Source, shape: Hashable) -> Launcher:
 
 
 def measure(
-    device: Device, given: Readable, source: Source, lattice: Lattice, decoding: Decoding
+    device: Device,
+    given: Readable,
+    source: InputFormat,
+    lattice: Lattice,
+    decoding: UnpackConstants,
 ) -> Thumbnail:
     """The thumbnail. It lasts until the next one is made."""
     if not device.on_host:

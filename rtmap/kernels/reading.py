@@ -17,7 +17,7 @@ DEBAND_COLUMNS, DEBAND_ROWS = 16, 4
 """How far left of and above a pixel its debanding partner lies."""
 
 
-class Reading(NamedTuple):
+class ReadFormat(NamedTuple):
     """What the pass must know of it when it is compiled."""
 
     layout: Layout
@@ -56,7 +56,7 @@ class Reader:
 
     def __init__(
         self,
-        reading: Reading,
+        reading: ReadFormat,
         numbers: Numbers,
         planes: Sequence[tuple[Buffer, Lanes]],
         lines: Lines,

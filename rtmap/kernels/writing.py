@@ -16,7 +16,7 @@ DITHER_PERIOD = 32
 """Columns after which the dither repeats."""
 
 
-class Writing(NamedTuple):
+class WriteFormat(NamedTuple):
     """What the pass must know of it when it is compiled."""
 
     layout: Layout
@@ -49,13 +49,13 @@ def columns(run: Lanes, lanes: int) -> Lanes:
     return Lanes.join([even, even + 1])
 
 
-class Writer:
+class RowPairWriter:
     """Traces the writing of one pair of rows."""
 
     def __init__(
         self,
-        writing: Writing,
-        encoding: pack.Encoding,
+        writing: WriteFormat,
+        encoding: pack.PackConstants,
         planes: Sequence[tuple[Buffer, Lanes]],
         lines: Lines,
         pair: Lanes,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ..colour.transfer import WHITE_NITS
 from ..pixels.finish import Divisor
-from ..scene.spread import Spread
+from ..scene.percentiles import Percentiles
 
 _BRIGHT_KEY = -3.2
 """A scene is dimmed if its middle tones are over this level. Under −3.3, faces in rooms dim."""
@@ -77,7 +77,7 @@ def _ramp(x: float, ends: tuple[float, float]) -> float:
     return _clamp((x - ends[0]) / (ends[1] - ends[0]), 0, 1)
 
 
-def fit(tones: Spread) -> Curve:
+def fit(tones: Percentiles) -> Curve:
     peak = max(tones.peak, 0)
     white = _clamp(tones.top, peak, peak + _HEADROOM)
     allowed = _EVENNESS * (tones.high - tones.low)

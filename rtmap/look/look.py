@@ -67,7 +67,7 @@ class Look:
 
     def plan(self, scene: Scene) -> Rendering:
         plan, level = self._operator.plan(scene, self._settings), self._settings["leap"]
-        if scene.spread:
+        if scene.percentiles:
             return self._graded(scene, plan, level)
         level = leap.LEVEL if level == leap.AUTO else level
         if not scene.paper:

@@ -95,7 +95,7 @@ _BIT_DEPTHS = (8, 10, 12, 16)
 
 
 @dataclass(frozen=True)
-class Reading(Options):
+class InputOptions(Options):
     format: str | None = option(
         TEXT, "rawvideo, v4l2, or another of FFmpeg's", keyword="input_format", metavar="NAME"
     )
@@ -145,7 +145,7 @@ class Reading(Options):
 
 
 @dataclass(frozen=True)
-class Writing(Options):
+class OutputOptions(Options):
     format: str | None = option(
         TEXT, "the container, if the name does not tell: mp4, mkv, mpegts, nut, y4m, rawvideo, ..."
     )

@@ -90,7 +90,7 @@ class _Intervals(Structure):
     )
 
 
-class Picture(Structure):
+class V4l2PixFormat(Structure):
     _fields_ = (
         *(*_words("width height"), ("code", c_char * 4)),
         *_words("field stride size colorspace private flags matrix quantization transfer"),
@@ -98,10 +98,10 @@ class Picture(Structure):
 
 
 class _AnyFormat(Union):
-    _fields_ = (("picture", Picture), ("space", c_char * 200), ("alignment", c_void_p))
+    _fields_ = (("picture", V4l2PixFormat), ("space", c_char * 200), ("alignment", c_void_p))
 
 
-class _Format(Structure):
+class _V4l2Format(Structure):
     _fields_ = (*_words("type"), ("any", _AnyFormat))
 
 
@@ -113,14 +113,14 @@ class _Request(Structure):
     _fields_ = _words("count type memory abilities flags")
 
 
-class _Place(Union):
+class _V4l2Address(Union):
     _fields_ = (("offset", c_uint32), ("pointer", c_ulong))
 
 
-class Buffer(Structure):
+class V4l2Buffer(Structure):
     _fields_ = (
         *(*_words("index type used flags field"), ("seconds", c_long), ("microseconds", c_long)),
-        *(("timecode", c_uint32 * 4), *_words("sequence memory"), ("place", _Place)),
+        *(("timecode", c_uint32 * 4), *_words("sequence memory"), ("place", _V4l2Address)),
         *_words("length reserved request"),
     )
 
@@ -142,7 +142,7 @@ class Mode(NamedTuple):
         return f"{self.pixel_format}{size}" + (f" at {rates} fps" if rates else "")
 
 
-class Device:
+class V4l2Device:
     """An open device. Its methods raise OSError."""
 
     def __init__(self, path: str, type: int) -> None:
@@ -192,11 +192,11 @@ class Device:
             modes += found or [Mode(offer.code, None, ())]
         return modes
 
-    def picture(self, wanted: Picture | None = None) -> Picture:
+    def picture(self, wanted: V4l2PixFormat | None = None) -> V4l2PixFormat:
         """The format that the device has, after it was asked for another."""
-        request = _Format(self._type)
-        request.any.picture = wanted or Picture()
-        return Picture.from_buffer_copy(self._ask(5 if wanted else 4, request).any.picture)
+        request = _V4l2Format(self._type)
+        request.any.picture = wanted or V4l2PixFormat()
+        return V4l2PixFormat.from_buffer_copy(self._ask(5 if wanted else 4, request).any.picture)
 
     def rate(self, wanted: Fraction | None = None) -> Fraction | None:
         """Likewise. None if the device does not say."""
@@ -212,17 +212,17 @@ class Device:
     def choose_input(self, number: int) -> None:
         self._call(39, c_int32(number), 3)
 
-    def buffers(self, count: int) -> list[Buffer]:
+    def buffers(self, count: int) -> list[V4l2Buffer]:
         given = self._ask(8, _Request(count, self._type, MEMORY_MAPPED)).count
         return [self._ask(9, self._buffer(index)) for index in range(given)]
 
-    def _buffer(self, index: int = 0) -> Buffer:
-        return Buffer(index=index, type=self._type, memory=MEMORY_MAPPED)
+    def _buffer(self, index: int = 0) -> V4l2Buffer:
+        return V4l2Buffer(index=index, type=self._type, memory=MEMORY_MAPPED)
 
     def give(self, index: int) -> None:
         self._ask(15, self._buffer(index))
 
-    def take(self) -> Buffer:
+    def take(self) -> V4l2Buffer:
         """Raises BlockingIOError if no frame is there yet."""
         return self._ask(17, self._buffer())
 

@@ -54,7 +54,7 @@ def _white(scene: Scene, channel: Floats, settings: Settings) -> Floats:
 
     lit, p1 = at_least(channel, TINY), settings["p1"]
     levels = np.log2(lit) if scene.paper else scene.shrink(scene.robust(log2(lit)))
-    if scene.spread:  # Or every spray that meets a subtitle would take it for white.
+    if scene.percentiles:  # Or every spray that meets a subtitle would take it for white.
         levels = levels.clip(-math.inf, scene.percentile(90) + _WHITE_OVER_BRIGHT_STOPS)
     top = levels.max()
     image = np.exp2((levels - top) / np.float32(p1))

@@ -7,7 +7,7 @@ import numpy as np
 from ..scene import Scene
 from . import filters, leap, naka_rushton
 from .base import Operator, Plan
-from .parameters import Kind, Parameter, Settings, choice, number
+from .parameters import Parameter, ParameterKind, Settings, choice, number
 
 BOUNDS = (5.0, 20.0)
 """Of `a`, outside --paper. Unbounded, a few highlights turn the picture black."""
@@ -15,7 +15,9 @@ LINEAR_K2 = 0.5
 _LARGEST_EXPONENT = 50.0
 """Keeps the published formula finite. The picture is black long before."""
 _WEIGHT = number(0, 100)
-_K2 = Kind(f"auto or {_WEIGHT.description}", lambda k2: None if k2 == "auto" else _WEIGHT.parse(k2))
+_K2 = ParameterKind(
+    f"auto or {_WEIGHT.description}", lambda k2: None if k2 == "auto" else _WEIGHT.parse(k2)
+)
 
 
 def _moments(scene: Scene) -> tuple[float, float]:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..pixels.maths import Values, at_least
-from ..scene import Floats, Window
+from ..scene import BoxSize, Floats
 
 Nodes = tuple[NDArray[np.int32], NDArray[np.int32]]
 """Rows and columns, which cross at the nodes."""
@@ -61,7 +61,7 @@ def _added(image: Floats, rows: int, columns: int) -> Floats:
     return padded[..., :height, :width] * np.float32(1 / (rows * columns))
 
 
-def box(image: Floats, window: Window, step: int = 1) -> Floats:
+def box(image: Floats, window: BoxSize, step: int = 1) -> Floats:
     """The mean over a window of rows and columns, at every so many of each."""
     rows, columns, exact = window
     narrow = max(rows, columns) <= _WIDEST_ADDED and min(image.shape[-2:]) >= _LEAST_ADDED
@@ -78,13 +78,13 @@ def box(image: Floats, window: Window, step: int = 1) -> Floats:
 
 
 @lru_cache(maxsize=8)
-def _box_matrices(shape: tuple[int, ...], windows: tuple[Window, ...]) -> tuple[Floats, Floats]:
+def _box_matrices(shape: tuple[int, ...], windows: tuple[BoxSize, ...]) -> tuple[Floats, Floats]:
     down = [_box_matrix(shape[0], window.rows, 1, False) for window in windows]
     across = [_box_matrix(shape[1], window.columns, 1, True) for window in windows]
     return np.array(down), np.array(across)
 
 
-def boxes(image: Floats, windows: tuple[Window, ...]) -> Floats:
+def boxes(image: Floats, windows: tuple[BoxSize, ...]) -> Floats:
     """`box` of one image, for each of the windows."""
     if windows[0].exact or max(image.shape) > _LONGEST_MATRIX:
         return np.array([box(image, window) for window in windows])
@@ -92,7 +92,7 @@ def boxes(image: Floats, windows: tuple[Window, ...]) -> Floats:
     return _product(_product(down, image), across)
 
 
-def _box_at(image: Floats, window: Window, nodes: Nodes) -> Floats:
+def _box_at(image: Floats, window: BoxSize, nodes: Nodes) -> Floats:
     if max(image.shape[-2:]) > _LONGEST_MATRIX:
         return box(image, window).take(nodes[0], -2).take(nodes[1], -1)
     down = _box_matrix(image.shape[-2], window.rows, 1, False)[nodes[0]]
@@ -135,7 +135,7 @@ def gaussians(image: Floats, sigmas: Sequence[tuple[float, float]], coarse: bool
     return np.array(blurs, np.float32)
 
 
-def guided(moments: Floats, window: Window, epsilon: Values, nodes: Nodes | None = None) -> Floats:
+def guided(moments: Floats, window: BoxSize, epsilon: Values, nodes: Nodes | None = None) -> Floats:
     """Slope and intercept of He, Sun and Tang's guided filter: filtered = slope·guide + intercept.
 
     The `moments` may have been shrunk. With `nodes`, the result is for those alone.

@@ -16,7 +16,7 @@ from ..scene import Floats, Scene
 from . import filters, leap, spray_patterns
 from .base import NO_MAPS, PAPER_GAMMA, Operator, Plan, probes, shade_for
 from .filters import Nodes
-from .level_table import Shape, ladder, look_up, pack, soften
+from .level_table import TableShape, ladder, look_up, pack, soften
 from .parameters import SWITCH, Parameter, Settings, choice, whole
 
 _LADDER_STOPS = (-9.0, 11.0)
@@ -53,7 +53,7 @@ def _shade_full(pixel: Pixel, _: tuple[()]) -> Shade:
     return shade_for(pixel.maps[0], _grey(pixel.rgb), pixel.value)
 
 
-def _shade_reduced(pixel: Pixel, shape: Shape) -> Shade:
+def _shade_reduced(pixel: Pixel, shape: TableShape) -> Shade:
     """The table holds the square root of L as light."""
     grey = at_least(_grey(pixel.rgb), TINY)
     root = look_up(pixel.table, shape, pixel.down, pixel.across, rough_log2(grey))
@@ -71,14 +71,14 @@ class _Weights:
     ) -> None:
         if scene.paper:
             darkest, low, high, brightest = np.percentile(levels, (0, 25, 75, 100)).tolist()
-            spread, least = float(levels.std(dtype=np.float64)), 1e-6
+            percentiles, least = float(levels.std(dtype=np.float64)), 1e-6
         else:
             ranked = np.sort(levels, None)
             found = [float(ranked[int(rank * ranked.size)]) for rank in (0.005, 0.25, 0.75, 0.995)]
             found.append(math.sqrt(filters.mean_and_variance(ranked)[1]))
-            darkest, low, high, brightest, spread = scene.history.follow_each("weights", found)
+            darkest, low, high, brightest, percentiles = scene.history.follow_each("weights", found)
             least = 1.0  # Narrower bells would turn a flat picture's noise into blotches.
-        sigmas = [max((spread + gap) / 2, least) for gap in (brightest - high, low - darkest)]
+        sigmas = [max((percentiles + gap) / 2, least) for gap in (brightest - high, low - darkest)]
         self._ends = darkest, brightest
         shapes = [(brightest, darkest), [-0.5 / sigma**2 for sigma in sigmas]]
         self._centres, self._curvatures = np.array(shapes, np.float32)[..., None, None]

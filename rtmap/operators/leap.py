@@ -12,7 +12,7 @@ from ..pixels.finish import Divisor, paint
 from ..pixels.maths import TINY, Values, dot, power
 from ..scene import Floats, Scene
 from .base import Plan, probes
-from .parameters import SWITCH, Kind, Parameter, number
+from .parameters import SWITCH, Parameter, ParameterKind, number
 
 LEVEL = 110.0
 AUTO = "auto"
@@ -32,7 +32,7 @@ def _parse(value: Any) -> float | str | None:
 
 
 def parameter(paper: str = "off") -> Parameter:
-    kind = Kind("auto, on, off or a level from 2 to 250", _parse)
+    kind = ParameterKind("auto, on, off or a level from 2 to 250", _parse)
     return Parameter("leap", kind, AUTO, f"scales the mean grey to a level; on is {LEVEL:g}", paper)
 
 

@@ -17,7 +17,7 @@ RUNGS = 48
 _TOP = 0x7FFF
 
 
-class Shape(NamedTuple):
+class TableShape(NamedTuple):
     start: Values
     """log2 of the lowest rung."""
     rungs_a_stop: Values
@@ -43,14 +43,14 @@ def soften(values: Floats, edges: bool = False) -> Floats:
     return values
 
 
-def pack(values: Floats, start: float, stop: float) -> tuple[NDArray[np.int32], Shape]:
+def pack(values: Floats, start: float, stop: float) -> tuple[NDArray[np.int32], TableShape]:
     """From rows × columns × RUNGS values in 0..1. The outer nodes lie on the picture's edges."""
     rows, columns, _ = values.shape
     whole = (values * np.float32(_TOP) + np.float32(0.5)).astype(np.int32)
     sides, words = whole[:, :-1] | whole[:, 1:] << 16, (rows - 1, columns - 1, RUNGS, 2)
     table = np.empty(words, np.int32)
     table[..., 0], table[..., 1] = sides[:-1], sides[1:]
-    return table, Shape(
+    return table, TableShape(
         start, (RUNGS - 1) / (stop - start), rows - 1.0, columns - 1.0, table[0].size
     )
 
@@ -61,7 +61,7 @@ def _split(position: Values, last: Values) -> tuple[Values, Values]:
     return index, position - index.astype(np.float32)
 
 
-def look_up(table: Table, shape: Shape, down: Values, across: Values, level: Values) -> Values:
+def look_up(table: Table, shape: TableShape, down: Values, across: Values, level: Values) -> Values:
     rung, up = _split(level * shape.rungs_a_stop - shape.start * shape.rungs_a_stop, RUNGS - 1)
     column, right = _split(across * shape.last_column, shape.last_column)
     row, lower = _split(down * shape.last_row, shape.last_row)

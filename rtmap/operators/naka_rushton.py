@@ -6,7 +6,7 @@ import numpy as np
 
 from ..pixels.finish import Divisor, Pixel, Shade
 from ..pixels.maths import Values, at_least, exp2, largest, log2
-from ..scene import Scene, Window
+from ..scene import BoxSize, Scene
 from . import filters
 from .base import Fold, Plan
 from .parameters import Parameter, several, whole
@@ -82,7 +82,7 @@ def _textured_plan(scene: Scene, curve: Divisor, strength: float) -> Plan:
     k = strength / (1 + np.square(np.square((square - loss * loss) / (limit * limit))))
     mean = exp2(scene.history.follow_map("key", log2(mean), _TEXTURE_SLACK_STOPS))
     k = scene.history.follow_map("texture", k, _STRENGTH_SLACK, below=strength)
-    maps = filters.box(np.array([k * mean * unit, 1 - k]), Window(3, 3)) * curve.slope
+    maps = filters.box(np.array([k * mean * unit, 1 - k]), BoxSize(3, 3)) * curve.slope
     maps[0] += curve.offset
     return Plan(_shade_textured, curve._replace(slope=curve.slope * _DEEPEST_TEXTURE), maps)
 
@@ -147,8 +147,10 @@ def local_plan(
     Fewer keys than the usual count are made up to it, so that they need no other kernel.
     """
     logs, side = scene.shrink(scene.log_value), min(scene.height, scene.width)
-    if scene.spread:
-        logs = (logs + np.float32(scene.log_key - scene.spread.key)).clip(None, _LOCAL_KEY_STOPS)
+    if scene.percentiles:
+        logs = (logs + np.float32(scene.log_key - scene.percentiles.key)).clip(
+            None, _LOCAL_KEY_STOPS
+        )
     keys = filters.boxes(logs, tuple([scene.window(side // d, logs) for d in divisors]))
     keys = scene.history.follow_map("keys", keys, _SLACK_STOPS)
     spare, bases, steepness = max(usual_count - len(divisors), 0), [], 1.0

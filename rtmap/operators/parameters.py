@@ -8,50 +8,52 @@ from ..errors import UsageError
 Settings = Mapping[str, Any]
 
 
-class Kind(NamedTuple):
+class ParameterKind(NamedTuple):
     description: str
     parse: Callable[[Any], Any]
     """Raises ValueError or TypeError for a value that is not of this kind."""
 
 
-def number(low: float, high: float) -> Kind:
+def number(low: float, high: float) -> ParameterKind:
     def parse(value: Any) -> float:
         if isinstance(value, bool) or not low <= float(value) <= high:
             raise ValueError
         return float(value)
 
-    return Kind(f"a number from {low:g} to {high:g}", parse)
+    return ParameterKind(f"a number from {low:g} to {high:g}", parse)
 
 
-def whole(low: int, high: int) -> Kind:
+def whole(low: int, high: int) -> ParameterKind:
     def parse(value: Any) -> int:
         found = number(low, high).parse(value)
         if not found.is_integer():
             raise ValueError
         return int(found)
 
-    return Kind(f"a whole number from {low} to {high}", parse)
+    return ParameterKind(f"a whole number from {low} to {high}", parse)
 
 
-def choice(*names: str) -> Kind:
-    return Kind(" or ".join(names), lambda value: names[names.index(str(value).strip().lower())])
+def choice(*names: str) -> ParameterKind:
+    return ParameterKind(
+        " or ".join(names), lambda value: names[names.index(str(value).strip().lower())]
+    )
 
 
-def several(kind: Kind, most: int) -> Kind:
+def several(kind: ParameterKind, most: int) -> ParameterKind:
     def parse(value: Any) -> tuple[Any, ...]:
         items = value if isinstance(value, list | tuple) else str(value).split(",")
         if not 1 <= len(items) <= most:
             raise ValueError
         return tuple(kind.parse(item) for item in items)
 
-    return Kind(f"up to {most} values with commas between, each {kind.description}", parse)
+    return ParameterKind(f"up to {most} values with commas between, each {kind.description}", parse)
 
 
 _ON, _OFF = ("on", "true", "yes", "1"), ("off", "false", "no", "0")
-SWITCH = Kind("on or off", lambda value: choice(*_ON, *_OFF).parse(value) in _ON)
+SWITCH = ParameterKind("on or off", lambda value: choice(*_ON, *_OFF).parse(value) in _ON)
 
 
-def check(name: str, kind: Kind, value: Any) -> Any:
+def check(name: str, kind: ParameterKind, value: Any) -> Any:
     try:
         return kind.parse(value)
     except (TypeError, ValueError, OverflowError):
@@ -60,7 +62,7 @@ def check(name: str, kind: Kind, value: Any) -> Any:
 
 class Parameter(NamedTuple):
     name: str
-    kind: Kind
+    kind: ParameterKind
     default: str
     help: str
     paper: str | None = None

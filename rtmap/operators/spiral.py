@@ -10,7 +10,7 @@ import numpy as np
 from ..colour.matrices import LUMA_WEIGHTS
 from ..pixels.finish import Pixel, Shade
 from ..pixels.maths import MILD, TINY, Colour, Values, at_least, dot, largest, mild_power, power
-from ..scene import Floats, Scene, Window
+from ..scene import BoxSize, Floats, Scene
 from . import filters, leap
 from .base import Operator, Plan
 from .parameters import SWITCH, Parameter, Settings, number, whole
@@ -25,7 +25,7 @@ _MIDPOINT = 10.0
 _Power = Callable[[Values, Values], Values]
 
 
-class _Numbers(NamedTuple):
+class _SpiralConstants(NamedTuple):
     compression: Values
     """1 − 1/γ."""
     saturation: Values
@@ -36,19 +36,21 @@ def _luminance(rgb: Colour) -> Values:
     return dot(LUMA_WEIGHTS["bt709"], rgb)
 
 
-def _colour(pixel: Pixel, grey: Values, numbers: _Numbers, raised: _Power = power) -> Colour:
+def _colour(
+    pixel: Pixel, grey: Values, numbers: _SpiralConstants, raised: _Power = power
+) -> Colour:
     inverse = pixel.arithmetic.divide(1, grey)
     return [raised(channel * inverse, numbers.saturation) for channel in pixel.rgb]
 
 
-def _shade_published(pixel: Pixel, numbers: _Numbers) -> Shade:
+def _shade_published(pixel: Pixel, numbers: _SpiralConstants) -> Shade:
     grey = np.maximum(_luminance(pixel.rgb), _PAPER_FLOOR)
     shown = grey * np.exp2(-1 * (pixel.maps[0] * numbers.compression + numbers.log_white))
     colour = _colour(pixel, grey, numbers)
     return Shade(largest(colour) * shown, colour)
 
 
-def _shade(pixel: Pixel, numbers: _Numbers, raised: _Power = power) -> Shade:
+def _shade(pixel: Pixel, numbers: _SpiralConstants, raised: _Power = power) -> Shade:
     grey = at_least(_luminance(pixel.rgb), TINY)
     light = pixel.maps[0] * pixel.arithmetic.log2(grey) + pixel.maps[1]
     midpoint = np.exp2(light * numbers.compression + numbers.log_white)
@@ -77,15 +79,17 @@ def _plan(scene: Scene, settings: Settings) -> Plan:
         levels = np.log2(np.maximum(_luminance(list(scene.rgb)), _PAPER_FLOOR))
         light = illumination(levels, settings, small=False)
         white = float(np.percentile(np.exp2(levels - light * compression), 99.5))
-        numbers = _Numbers(compression, settings["saturation"], math.log2(white))
+        numbers = _SpiralConstants(compression, settings["saturation"], math.log2(white))
         return Plan(_shade_published, numbers, light[None])
     levels = scene.shrink(scene.robust(scene.levels_of(LUMA_WEIGHTS["bt709"])))
     moments = filters.moments(levels, illumination(levels, settings, small=True))
     rows, columns, _ = scene.window(min(scene.height, scene.width) * _WINDOW, moments)
-    window = Window(max(rows, 3), max(columns, 3))
+    window = BoxSize(max(rows, 3), max(columns, 3))
     maps = scene.history.follow_map("light", filters.guided(moments, window, 0.25), 0.03)
     shader = _shade_mild if MILD <= settings["saturation"] <= 1 else _shade
-    return Plan(shader, _Numbers(compression, settings["saturation"], math.log2(_MIDPOINT)), maps)
+    return Plan(
+        shader, _SpiralConstants(compression, settings["saturation"], math.log2(_MIDPOINT)), maps
+    )
 
 
 OPERATOR = Operator(

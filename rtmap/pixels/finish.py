@@ -18,7 +18,7 @@ from .maths import (
     clamp,
     dot,
     largest,
-    seldom,
+    masked_branch,
     smallest,
 )
 
@@ -219,6 +219,8 @@ def finish(shade: Shade, pixel: Pixel, look: Finish, stages: Stages, black: Valu
         light = paint(shade, pixel, top)
     margin, light = look.knee - top, [channel + black for channel in light]
     if not stages.graded:
-        return seldom(margin, partial(_whitened, look, black), *light)
+        return masked_branch(margin, partial(_whitened, look, black), *light)
     margin = np.minimum(margin, _HOT_LUMINANCE / look.heat - pixel.value)
-    return seldom(margin, partial(_paled, pixel.arithmetic, look, black), *light, pixel.value)[:3]
+    return masked_branch(
+        margin, partial(_paled, pixel.arithmetic, look, black), *light, pixel.value
+    )[:3]

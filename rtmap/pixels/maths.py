@@ -73,7 +73,7 @@ def power(x: Values, exponent: Values) -> Values:
     return np.exp2(np.log2(x) * exponent)
 
 
-class Step:
+class Intrinsic:
     """A function that a kernel may work out in a way of its own. It is passed on like a ufunc."""
 
     def __init__(self, plain: Callable[..., Values]) -> None:
@@ -87,40 +87,40 @@ class Step:
         return self.plain(*inputs)
 
 
-@Step
+@Intrinsic
 def share_power(x: Values, share: Values) -> Values:
     """As `power`, for one exponent. In a kernel, a half and a whole take far less time."""
     return power(x, share)
 
 
-@Step
+@Intrinsic
 def rough_share_power(x: Values, share: Values) -> Values:
     return power(x, share)
 
 
-@Step
+@Intrinsic
 def rough_inverse(x: Values) -> Values:
     return 1 / x
 
 
-@Step
+@Intrinsic
 def rough_inverse_root(x: Values) -> Values:
     return 1 / np.sqrt(x)
 
 
-@Step
+@Intrinsic
 def rough_fourth_root(x: Values) -> Values:
     """In a kernel, only to 6e-4 of it, but sooner."""
     return np.sqrt(np.sqrt(x))
 
 
-@Step
+@Intrinsic
 def rough_log2(x: Values) -> Values:
     """Of positive numbers. In a kernel, only to 0.001, but sooner."""
     return log2(x)
 
 
-@Step
+@Intrinsic
 def pair_dot(a: Values, b: Values) -> Values:
     """Each word is a pair of signed 16-bit integers."""
     return (a << 16 >> 16) * (b << 16 >> 16) + (a >> 16) * (b >> 16)
@@ -137,7 +137,7 @@ COARSE = Arithmetic(lambda a, b: a * rough_inverse(b), rough_share_power, rough_
 """In a kernel, only to 7e-4 of the light, which is under a tenth of an 8-bit code; but sooner."""
 
 
-def seldom(margin: Values, change: Callable[..., Colour], *values: Values) -> Colour:
+def masked_branch(margin: Values, change: Callable[..., Colour], *values: Values) -> Colour:
     """`change(*values)`, which must leave a pixel alone unless its margin is under zero.
 
     A kernel may skip it for a run of pixels that has none such. The old values are used up.

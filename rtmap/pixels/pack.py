@@ -22,7 +22,7 @@ class Display(NamedTuple):
     """Its black, as a share of its white (BT.1886). Above zero, it deepens the shadows."""
 
 
-class Encoding(NamedTuple):
+class PackConstants(NamedTuple):
     """The numbers that turn light into one output's codes."""
 
     black: Values
@@ -39,13 +39,13 @@ class Encoding(NamedTuple):
 
 
 @cache
-def encoding(display: Display, depth: int, rgb: bool) -> Encoding:
+def encoding(display: Display, depth: int, rgb: bool) -> PackConstants:
     """RGB is full range; Y'CbCr is limited-range BT.709."""
     scale, zero = (values.tolist() for values in matrices.quantisation(depth, rgb, rgb))
     # Within a quarter of an 8-bit code, or a tenth for deeper outputs.
     degree = 4 if display.gamma == 1 else (3 if depth == 8 else 5) + (display.black < 1e-4)
     constant, *middle, leading = fits.encoding(display.gamma, display.black, degree)
-    return Encoding(
+    return PackConstants(
         float(display.black),
         tuple(coefficient / leading for coefficient in middle),
         leading * scale[0],
@@ -56,29 +56,31 @@ def encoding(display: Display, depth: int, rgb: bool) -> Encoding:
     )
 
 
-def _curve(root: Values, numbers: Encoding) -> Values:
+def _curve(root: Values, numbers: PackConstants) -> Values:
     result = root
     for coefficient in reversed(numbers.curve):
         result = (result + coefficient) * root
     return result
 
 
-def to_signal(light: Colour, numbers: Encoding, rough: bool = False) -> Colour:
+def to_signal(light: Colour, numbers: PackConstants, rough: bool = False) -> Colour:
     """`rough` may add a quarter of an 8-bit code to the error."""
     roots = (rough_fourth_root(x) if rough else np.sqrt(np.sqrt(x)) for x in light)
     return [_curve(root, numbers) for root in roots]
 
 
-def luma(signal: Colour, numbers: Encoding) -> Values:
+def luma(signal: Colour, numbers: PackConstants) -> Values:
     """Already multiplied by the scale."""
     return dot([numbers.scale * weight for weight in _LUMA], signal)
 
 
-def difference(signals: Sequence[Values], lumas: Sequence[Values], numbers: Encoding) -> Values:
+def difference(
+    signals: Sequence[Values], lumas: Sequence[Values], numbers: PackConstants
+) -> Values:
     """B' − Y' or R' − Y', summed over some pixels. `chroma_scale` turns one pixel's into codes."""
     return sum(signals[1:], signals[0]) - sum(lumas[1:], lumas[0]) * (1 / numbers.scale)
 
 
-def quantise_level(codes: Values, numbers: Encoding) -> Values:
+def quantise_level(codes: Values, numbers: PackConstants) -> Values:
     """For luma, or one of R', G' and B', with its zero and its dither."""
     return np.minimum(codes.astype(np.int32), numbers.white)

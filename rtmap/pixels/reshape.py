@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..colour.dolby import Curve, Piece
+from ..colour.dolby import CurveSegment, ReshapingCurve
 from .maths import Colour, Values, clamp, mix, polynomial
 
 
-def _evaluate(piece: Piece, own: Values, components: Colour) -> Values:
+def _evaluate(piece: CurveSegment, own: Values, components: Colour) -> Values:
     if len(piece.coefficients) == 3:
         return polynomial(own, piece.coefficients)
     a, b, c = components
@@ -16,7 +16,7 @@ def _evaluate(piece: Piece, own: Values, components: Colour) -> Values:
     return total
 
 
-def reshape(codes: Colour, curves: tuple[Curve, ...], unit: Values) -> Colour:
+def reshape(codes: Colour, curves: tuple[ReshapingCurve, ...], unit: Values) -> Colour:
     """From codes to components in 0..1. `unit` is one code's share of that range."""
     codes = [
         clamp(code, curve.pieces[0].start, curve.end)

@@ -19,7 +19,7 @@ COLOUR_ROOM = 1.65
 """A coloured sign or coloured text may reach the display's full primary before it dims the rest."""
 
 
-class Source(NamedTuple):
+class InputFormat(NamedTuple):
     """What a kernel must know of its input when it is compiled."""
 
     layout: Layout
@@ -58,7 +58,9 @@ class Lattice(NamedTuple):
         return cls(rows, columns, *cell, picture.height - 1, picture.width - 1)
 
 
-def _sure_luma(lumas: list[Values], chroma: list[Values], numbers: unpack.Decoding) -> Values:
+def _sure_luma(
+    lumas: list[Values], chroma: list[Values], numbers: unpack.UnpackConstants
+) -> Values:
     """The first luma of a 2×2 block, less what chroma that the block shares may wrongly add.
 
     At a coloured edge, a white pixel with its neighbour's chroma is a light brighter than any in
@@ -71,10 +73,10 @@ def _sure_luma(lumas: list[Values], chroma: list[Values], numbers: unpack.Decodi
 
 
 def sample(
-    source: Source,
+    source: InputFormat,
     planes: Sequence[tuple[Callable[[Values], Values], Values]],
     lattice: Lattice,
-    numbers: unpack.Decoding,
+    numbers: unpack.UnpackConstants,
     row: Values,
     column: Values,
 ) -> Colour:
@@ -117,7 +119,7 @@ def sample(
 
 
 def thumbnail_on_host(
-    picture: Picture, source: Source, lattice: Lattice, numbers: unpack.Decoding
+    picture: Picture, source: InputFormat, lattice: Lattice, numbers: unpack.UnpackConstants
 ) -> Thumbnail:
     """The thumbnail that the measuring kernel gives, without Taichi."""
     if not pictures.readable(picture, 1):

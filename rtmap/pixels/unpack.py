@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..colour import fits, logs, matrices
-from ..colour.dolby import Curve, Reshaping
+from ..colour.dolby import Reshaping, ReshapingCurve
 from ..colour.signal import DOLBY_VISION, Signal
 from ..colour.transfer import HLG_PEAK_NITS, SCRGB_NITS, SDR_GAMMA, WHITE_NITS
 from .maths import (
@@ -18,11 +18,11 @@ from .maths import (
     clamp,
     dot,
     largest,
+    masked_branch,
     polynomial,
     power,
     rough_fourth_root,
     rough_inverse_root,
-    seldom,
     smallest,
 )
 from .picture import Layout
@@ -49,7 +49,7 @@ differ only in purity."""
 Matrix = tuple[tuple[Values, ...], ...]
 
 
-class Decoding(NamedTuple):
+class UnpackConstants(NamedTuple):
     """The numbers that turn one source's codes into light."""
 
     to_signal: Matrix
@@ -60,12 +60,12 @@ class Decoding(NamedTuple):
     to_bt709: Matrix
     knee: Values
     centre: Values = 0.0
-    curves: tuple[Curve, ...] = ()
+    curves: tuple[ReshapingCurve, ...] = ()
     """Dolby Vision's reshaping, which comes first."""
     code_scale: Values = 1.0
     code_unit: Values = 1.0
 
-    def scaled(self, factor: Values) -> "Decoding":
+    def scaled(self, factor: Values) -> "UnpackConstants":
         """The same, with the light multiplied by a factor."""
         rows = tuple((r * factor, g * factor, b * factor) for r, g, b in self.to_bt709)
         return self._replace(to_bt709=rows)
@@ -76,7 +76,7 @@ def _rows(matrix: NDArray[np.floating]) -> Matrix:
 
 
 @cache
-def decoding(signal: Signal, depth: int, shift: int) -> Decoding:
+def decoding(signal: Signal, depth: int, shift: int) -> UnpackConstants:
     """`depth` is 32 for float samples."""
     rgb = signal.matrix == "rgb"
     to_signal = np.eye(3) if rgb else np.linalg.inv(matrices.rgb_to_ycbcr(signal.luma_weights))
@@ -100,7 +100,7 @@ def decoding(signal: Signal, depth: int, shift: int) -> Decoding:
         to_bt709 = to_bt709 * HLG_PEAK_NITS / WHITE_NITS / 3
     elif signal.transfer == "scrgb":
         to_bt709 = to_bt709 * SCRGB_NITS / WHITE_NITS
-    return Decoding(
+    return UnpackConstants(
         _rows(to_signal),
         tuple(offset.tolist()),
         signal.luminance_weights,
@@ -110,7 +110,7 @@ def decoding(signal: Signal, depth: int, shift: int) -> Decoding:
     )
 
 
-def dolby_decoding(reshaping: Reshaping, bits: int) -> Decoding:
+def dolby_decoding(reshaping: Reshaping, bits: int) -> UnpackConstants:
     """`bits` is the place of the samples' highest bit."""
     plain = decoding(DOLBY_VISION._replace(matrix="rgb"), 32, 0)
     unit = 1 / (2**reshaping.depth - 1)
@@ -156,7 +156,9 @@ def _signal_scale(transfer: str) -> float:
     return fits.pq()[1] if transfer == "pq" else 1.0
 
 
-def to_light(codes: Colour, numbers: Decoding, rgb: bool, transfer: str, paper: bool) -> Light:
+def to_light(
+    codes: Colour, numbers: UnpackConstants, rgb: bool, transfer: str, paper: bool
+) -> Light:
     light = _linear(_signal(codes, numbers, rgb, _signal_scale(transfer)), numbers, transfer)
     if transfer in ("pq", "hlg") and not (paper or numbers.curves):
         light = _mixed_around_green(light, numbers.to_bt709)
@@ -166,11 +168,11 @@ def to_light(codes: Colour, numbers: Decoding, rgb: bool, transfer: str, paper: 
     if paper:
         return Light([np.maximum(channel, 0) for channel in light], value)
     margin = smallest(light) - value * numbers.knee
-    *light, value = seldom(margin, partial(_into_gamut, numbers.knee), *light, value)
+    *light, value = masked_branch(margin, partial(_into_gamut, numbers.knee), *light, value)
     return Light(light, value)
 
 
-def _signal(codes: Colour, numbers: Decoding, rgb: bool, scale: float) -> Colour:
+def _signal(codes: Colour, numbers: UnpackConstants, rgb: bool, scale: float) -> Colour:
     """R', G' and B', times the scale."""
     matrix = [[weight * scale for weight in row] for row in numbers.to_signal]
     offsets = [offset * scale for offset in numbers.offset]
@@ -192,7 +194,7 @@ def _mixed_around_green(light: Colour, matrix: Matrix) -> Colour:
     return [red * row[0] + (blue * row[2] + grey) for row in matrix]
 
 
-def _linear(signal: Colour, numbers: Decoding, transfer: str) -> Colour:
+def _linear(signal: Colour, numbers: UnpackConstants, transfer: str) -> Colour:
     if transfer == "pq":
         return [_pq(clamp(x, 0, _signal_scale(transfer))) for x in signal]
     if transfer == "hlg":

@@ -21,7 +21,7 @@ _LEFT, _TOP, _RIGHT, _BOTTOM = 12, 26, 396, 166
 _TEXT, _GRID, _SPREAD, _CURVE = (225, 225, 225), (70, 70, 70), (125, 125, 125), (255, 255, 255)
 
 
-class Shape(NamedTuple):
+class ChartShape(NamedTuple):
     kind: str
     """"area", "line", or "text", which starts at its one point."""
     rgb: Rgb
@@ -35,15 +35,15 @@ class Chart(NamedTuple):
     name: str
     width: int
     height: int
-    shapes: list[Shape]
+    shapes: list[ChartShape]
 
 
-def _box(rgb: Rgb, left: float, top: float, right: float, bottom: float) -> Shape:
-    return Shape("area", rgb, [(left, top), (right, top), (right, bottom), (left, bottom)])
+def _box(rgb: Rgb, left: float, top: float, right: float, bottom: float) -> ChartShape:
+    return ChartShape("area", rgb, [(left, top), (right, top), (right, bottom), (left, bottom)])
 
 
-def _text(text: str, x: float, y: float) -> Shape:
-    return Shape("text", _TEXT, [(x, y)], text)
+def _text(text: str, x: float, y: float) -> ChartShape:
+    return ChartShape("text", _TEXT, [(x, y)], text)
 
 
 def _figure(nits: float) -> str:
@@ -66,7 +66,7 @@ def sample_nits(given: Input) -> NDArray[np.float32]:
     return as_luminance(given).thumbnail(_SAMPLES, paper=True)[1].ravel() * np.float32(WHITE_NITS)
 
 
-def _bars(nits: NDArray[np.float32]) -> Iterable[Shape]:
+def _bars(nits: NDArray[np.float32]) -> Iterable[ChartShape]:
     """Heights are square roots, so that a small lamp shows. The end bins take all beyond them."""
     counts = np.bincount(np.searchsorted(LEVELS_NITS[1:-1], nits), minlength=_BINS)
     tops = _y(np.sqrt(counts / max(counts[1:].max(), 1)) * 0.9)  # Black bars do not set the scale.
@@ -82,15 +82,15 @@ def histogram(nits: NDArray[np.float32], curve: NDArray[np.float32]) -> Chart:
     shapes = [_text(f"median {_figure(median)} nits, peak {_figure(peak)} nits", _LEFT, 17)]
     for decade in range(_DECADES[0], _DECADES[1] + 1):
         x, label = _x(10.0**decade), f"{10.0**decade:g}"
-        shapes.append(Shape("line", _GRID, [(x, _TOP), (x, _BOTTOM)]))
+        shapes.append(ChartShape("line", _GRID, [(x, _TOP), (x, _BOTTOM)]))
         shapes.append(_text(label, max(x - 4 * len(label), 2), _BOTTOM + 16))
     for share in (0, 0.5, 1):
-        shapes.append(Shape("line", _GRID, [(_LEFT, _y(share)), (_RIGHT, _y(share))]))
+        shapes.append(ChartShape("line", _GRID, [(_LEFT, _y(share)), (_RIGHT, _y(share))]))
         shapes.append(_text(f"{share:.0%}", _RIGHT + 5, _y(share) + 3))
     shapes += _bars(nits)
     if (curve[2] - curve[0]).max() > 0.01:
-        shapes += [Shape("line", _SPREAD, _trace(end)) for end in curve[::2]]
-    shapes.append(Shape("line", _CURVE, _trace(curve[1])))
+        shapes += [ChartShape("line", _SPREAD, _trace(end)) for end in curve[::2]]
+    shapes.append(ChartShape("line", _CURVE, _trace(curve[1])))
     return Chart("histogram", _RIGHT + 48, _BOTTOM + 24, shapes)
 
 

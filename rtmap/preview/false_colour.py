@@ -34,7 +34,7 @@ def _shade(pixel: Pixel, _: tuple[()]) -> Shade:
     return Shade(largest(colour), colour)
 
 
-class _Pipeline(ClippingPipeline):
+class _FalseColourPipeline(ClippingPipeline):
     def _look_for(self, signal: Signal) -> Look:
         look = super()._look_for(signal)
         look.unchanged = look.unchanged._replace(plan=Plan(_shade, ()))
@@ -45,4 +45,4 @@ class _Pipeline(ClippingPipeline):
 
 
 class FalseColour(ToneMapper):
-    _PIPELINE = _Pipeline
+    _PIPELINE = _FalseColourPipeline

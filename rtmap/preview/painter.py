@@ -13,17 +13,17 @@ from ..media.sources.source import Source
 from .controls import OPERATOR_NAMES
 from .false_colour import FalseColour
 from .feed import Arrival
-from .steering import Steering
+from .look_state import LookState
 
 
 class Painter:
-    def __init__(self, source: Source, steering: Steering, size: Size | None) -> None:
-        self._first, self._aspect, self._steering = source.first, source.pixel_aspect, steering
+    def __init__(self, source: Source, look_state: LookState, size: Size | None) -> None:
+        self._first, self._aspect, self._look_state = source.first, source.pixel_aspect, look_state
         self._orientation = Orientation.of(source.first)
         self._geometry = Geometry(self._first, self._aspect, size, square=True)
         self.full_size = self._geometry.size
         self._screen = Chain(self._for_the_screen)
-        self._before, self._false = map(steering.without_look, (Clipper, FalseColour))
+        self._before, self._false = map(look_state.without_look, (Clipper, FalseColour))
 
     def _fit_into(self, room: Size) -> None:
         width, height = self.full_size
@@ -36,7 +36,7 @@ class Painter:
     def _upright(self, mapper: ToneMapper, frame: av.VideoFrame) -> NDArray[Any]:
         width, height = self._orientation.apply(self._geometry.size)
         # A published algorithm is to see every pixel.
-        shrinks = width * height < frame.width * frame.height and not self._steering.paper
+        shrinks = width * height < frame.width * frame.height and not self._look_state.paper
         mapper.size = (width, height) if shrinks else None
         return self._geometry.fit(mapper.process(frame)).to_ndarray()
 
@@ -46,7 +46,7 @@ class Painter:
 
     def prepare(self, room: Size, operators: bool) -> None:
         self._fit_into(room)
-        looks = map(self._steering.mapper_for, OPERATOR_NAMES if operators else ())
+        looks = map(self._look_state.mapper_for, OPERATOR_NAMES if operators else ())
         for mapper in (*looks, self._before, self._false):
             self._upright(mapper, self._first)
 
@@ -55,7 +55,7 @@ class Painter:
         self._fit_into(room)
         frame = arrival.frame
         if arrival.mapped is None:  # Also under false colour, so that the curve follows.
-            bgr = self._upright(self._steering.mapper, frame)
+            bgr = self._upright(self._look_state.mapper, frame)
         elif not false_colour:
             bgr = self._geometry.fit(self._screen(arrival.mapped)).to_ndarray()
         if false_colour:

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..jobs.job import Job, Progress
 from ..media.address import input_address, output_address
-from ..media.options import Reading, Writing
+from ..media.options import InputOptions, OutputOptions
 from ..media.sources.inputs import open_source
 from ..media.sources.watch import Watch
 from ..media.threads import in_background
@@ -19,9 +19,9 @@ log = logging.getLogger("rtmap")
 
 def preview(
     name: str,
-    reading: Reading,
+    reading: InputOptions,
     look: Mapping[str, Any],
-    writing: Writing,
+    writing: OutputOptions,
     *,
     loop: bool = False,
     http: str | None = None,
@@ -42,18 +42,18 @@ def preview(
             lambda: open_source(address, reading), Watch.opening(address, reading)
         )
         # These load Taichi, while the source opens.
+        from .look_state import LookState
         from .recorder import Recorder
-        from .steering import Steering
         from .viewer import Viewer
 
         source = opened()
-        steering = Steering(source, look, pixel_format)
-        recorder = job and stack.enter_context(Recorder(job, source, steering, progress))
-        viewer = Viewer(source, steering, size, recorder or Feed(source, loop))
+        look_state = LookState(source, look, pixel_format)
+        recorder = job and stack.enter_context(Recorder(job, source, look_state, progress))
+        viewer = Viewer(source, look_state, size, recorder or Feed(source, loop))
         room = web.ROOM if server else viewer.size if size else window.first_size(viewer.size)
         viewer.fit_into(room)
         viewer.prepare()
-        stack.callback(lambda: log.info("%s", viewer.tally.summary()))
+        stack.callback(lambda: log.info("%s", viewer.statistics.summary()))
         if server:
             stack.enter_context(server.serving(viewer))
             viewer.run()

@@ -20,8 +20,8 @@ from ..media.sinks.pacing import Pacer
 from ..media.sources.source import Source
 from .controls import OPERATOR_NAMES
 from .feed import Arrival, needs_pacing
+from .look_state import LookState
 from .newest import Newest
-from .steering import Steering
 
 log = logging.getLogger("rtmap")
 
@@ -36,7 +36,7 @@ class Recorder(contextlib.AbstractContextManager["Recorder"]):
     seekable = False
 
     def __init__(
-        self, job: Job, source: Source, steering: Steering, progress: Progress | None
+        self, job: Job, source: Source, look_state: LookState, progress: Progress | None
     ) -> None:
         self.newest: Newest[Arrival] = Newest()
         self.ended = False
@@ -45,7 +45,7 @@ class Recorder(contextlib.AbstractContextManager["Recorder"]):
         """Seconds recorded so far."""
         self.frames = 0
         """Written, once it has ended."""
-        self._target, self._source, self._steering = job.target, source, steering
+        self._target, self._source, self._look_state = job.target, source, look_state
         self._sink = job.sink(source)
         self._run = Run(source, at_once(self._process), self._sink, job.target, progress)
         self._pacer = Pacer(live=False) if needs_pacing(source) else None
@@ -55,17 +55,17 @@ class Recorder(contextlib.AbstractContextManager["Recorder"]):
         self._thread = threading.Thread(target=self._record, daemon=True)
 
     def _map(self, mapper: ToneMapper, frame: av.VideoFrame) -> av.VideoFrame:
-        return mapping(mapper, self._sink.geometry, self._steering.paper)(frame)
+        return mapping(mapper, self._sink.geometry, self._look_state.paper)(frame)
 
     def prepare(self) -> None:
         for name in OPERATOR_NAMES:
-            self._map(self._steering.mapper_for(name), self._source.first)
+            self._map(self._look_state.mapper_for(name), self._source.first)
 
     def _process(self, frame: av.VideoFrame) -> av.VideoFrame:
         seconds = pyav.seconds(frame)
         if self._pacer:
             self._pacer.wait(seconds)
-        now, mapper = time.monotonic(), self._steering.mapper
+        now, mapper = time.monotonic(), self._look_state.mapper
         mapped = self._map(mapper, frame)
         self._zero = seconds if self._zero is None else self._zero
         self.position, self._unoffered = seconds - self._zero, self._unoffered + 1

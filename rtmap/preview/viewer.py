@@ -20,11 +20,11 @@ from ..media.sources.source import Source
 from ..media.sources.watch import Watch
 from . import charts, controls, curve
 from .feed import Arrival, Feed
+from .look_state import LookState
 from .newest import Newest
 from .painter import Painter
 from .recorder import Recorder
-from .steering import Steering
-from .tally import Tally
+from .statistics import Statistics
 
 log = logging.getLogger("rtmap")
 
@@ -47,12 +47,12 @@ class Viewer:
     """`command`, `fit_into`, `snapshot` and `status` may be called from any thread."""
 
     def __init__(
-        self, source: Source, steering: Steering, size: Size | None, feed: Feed | Recorder
+        self, source: Source, look_state: LookState, size: Size | None, feed: Feed | Recorder
     ) -> None:
         self.views: Newest[View] = Newest()
-        self.tally = Tally()
-        self._source, self._steering, self._feed = source, steering, feed
-        self._painter = Painter(source, self._steering, size)
+        self.statistics = Statistics()
+        self._source, self._look_state, self._feed = source, look_state, feed
+        self._painter = Painter(source, self._look_state, size)
         self.size = self._room = self._painter.full_size
         """Of the picture at its largest."""
         self._switches = dict.fromkeys(controls.SWITCHES, False) | {"overlay": True}
@@ -87,12 +87,12 @@ class Viewer:
         (notice, until), position = self._notice, round(self._feed.position, 2)
         return self._switches | {
             "source": self._source.address.name,
-            "operator": self._steering.operator,
-            "backend": self._steering.mapper.backend,
-            "exposure": self._steering.exposure,
-            "fps": round(self.tally.fps, 1),
-            "delay_ms": round(self.tally.delay_ms, 1),
-            "dropped": self.tally.dropped,
+            "operator": self._look_state.operator,
+            "backend": self._look_state.mapper.backend,
+            "exposure": self._look_state.exposure,
+            "fps": round(self.statistics.fps, 1),
+            "delay_ms": round(self.statistics.delay_ms, 1),
+            "dropped": self.statistics.dropped,
             "position": position if self._feed.seekable else None,
             "recorded": position if isinstance(self._feed, Recorder) else None,
             "notice": notice if time.monotonic() < until else "",
@@ -139,16 +139,16 @@ class Viewer:
             if self._last:
                 self._save(self._last)
         elif name != "redraw":
-            self._steering.obey(name)
+            self._look_state.obey(name)
 
     def _show(self, number: int, arrival: Arrival) -> None:
         bgr = self._paint(arrival, self._room)
         due = self._switches["pause"] or time.monotonic() >= self._histogram_due
         if self._switches["histogram"] and due:
             self._histogram_due = time.monotonic() + _HISTOGRAM_SECONDS
-            planned = arrival.planned or self._steering.mapper._pipeline.last
+            planned = arrival.planned or self._look_state.mapper._pipeline.last
             signal = curve.signal_for(planned, charts.LEVELS_NITS)
-            nits = charts.sample_nits(Input.of_frame(arrival.frame, self._steering.overrides))
+            nits = charts.sample_nits(Input.of_frame(arrival.frame, self._look_state.overrides))
             self._histogram = charts.histogram(nits, signal)
         self.views.put(View(bgr, number, arrival.time))
 

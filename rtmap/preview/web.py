@@ -91,7 +91,7 @@ class Server(socketserver.ThreadingTCPServer):
                 encoded = number
                 self.jpegs.put(_jpeg(view))
             if found and view:
-                self.viewer.tally.add(view.number, view.arrived, time.monotonic())
+                self.viewer.statistics.add(view.number, view.arrived, time.monotonic())
 
 
 def _jpeg(view: "View") -> bytes:

@@ -125,7 +125,7 @@ class Window(contextlib.ExitStack):
     def _listen(self) -> None:
         for line in self._process.stdout or ():
             if line.startswith("shown "):
-                self._viewer.tally.add(*json.loads(line.removeprefix("shown ")))
+                self._viewer.statistics.add(*json.loads(line.removeprefix("shown ")))
             elif line.startswith("size "):
                 self._viewer.fit_into(tuple(json.loads(line.removeprefix("size "))))
             elif command := controls.BY_KEY.get(line.removeprefix("key ").removesuffix("\n")):

@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Iterator
 from typing import Any
 
-from .outlet import Outlet
+from .stderr import SafeStderr
 
 _KNOWN = "{percentage:3.0f}% |{bar}| {n}/{total} frames, {desc}, {remaining} left"
 _UNKNOWN = "{n} frames, {desc}, {elapsed}"
@@ -27,7 +27,7 @@ def out_of_the_way() -> Iterator[None]:
 class Bar(contextlib.AbstractContextManager["Bar"]):
     """Takes the calls of `convert`'s `progress`. A count that falls starts a new bar."""
 
-    def __init__(self, outlet: Outlet, shown: bool = True) -> None:
+    def __init__(self, outlet: SafeStderr, shown: bool = True) -> None:
         self._outlet, self._shown = outlet, shown
         self._bar: Any = None
 

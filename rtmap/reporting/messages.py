@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from . import bar
-from .outlet import Outlet
+from .stderr import SafeStderr
 
 _PATIENCE_SECONDS = 1.0
 """At the end, for a reader that has stopped reading."""
@@ -16,7 +16,7 @@ _PATIENCE_SECONDS = 1.0
 class Messages(logging.Handler):
     def __init__(self, as_json: bool) -> None:
         super().__init__()
-        self.as_json, self.outlet = as_json, Outlet.of_stderr()
+        self.as_json, self.outlet = as_json, SafeStderr.of_stderr()
         self._owed = False
 
     def event(self, kind: str, **fields: Any) -> None:

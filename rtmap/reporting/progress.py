@@ -35,7 +35,7 @@ class Shares:
         return count
 
 
-class _Lines(contextlib.AbstractContextManager["_Lines"]):
+class _JsonProgress(contextlib.AbstractContextManager["_JsonProgress"]):
     """Progress as JSON: each file's first and last count, and two a second between them."""
 
     def __init__(self, messages: Messages) -> None:
@@ -76,7 +76,7 @@ class _Lines(contextlib.AbstractContextManager["_Lines"]):
 def shown(style: str, messages: Messages, quiet: bool = False) -> Iterator[Progress | None]:
     """The function that shows progress in a style, or None if there is nothing to show."""
     if style == "json":
-        with _Lines(messages) as lines:
+        with _JsonProgress(messages) as lines:
             yield lines
     elif style == "bar" or (style == "auto" and not quiet and messages.outlet.isatty()):
         with Bar(messages.outlet) as bar:

@@ -1,5 +1,5 @@
 """Thumbnails in, a smoothed Scene out. Nothing here knows of operators or looks."""
 
 from .light import Floats as Floats
+from .scene import BoxSize as BoxSize
 from .scene import Scene as Scene
-from .scene import Window as Window

@@ -37,7 +37,7 @@ _FADE_LIKENESS = 0.93
 """A fade's change correlates with the recent ones by more than this."""
 
 
-class Step(NamedTuple):
+class Transition(NamedTuple):
     """How a frame follows the one before it."""
 
     event: Event
@@ -82,7 +82,7 @@ class EditDetector:
         self._trend: Floats = np.zeros(0, np.float32)
         """Each cell's recent change, in stops a second."""
 
-    def step(self, time: float | None, signature: Floats) -> Step:
+    def step(self, time: float | None, signature: Floats) -> Transition:
         """Moves to the next frame. `signature` is a tiny picture of it, in stops."""
         # A missing, repeated or earlier time counts as one more step like the last.
         if time is not None and self._time is not None and time > self._time:
@@ -92,12 +92,12 @@ class EditDetector:
         last, self._signature = self._signature, signature
         if last is None or last.shape != signature.shape:
             self._trend, self._before = np.zeros_like(signature), None
-            return Step("start", time, self._seconds)
+            return Transition("start", time, self._seconds)
         change, before = signature - last, self._before
         distance = _mean_size(change)
         if before and _mean_size(signature - before.signature) < 0.5 * max(distance, _SUDDEN_STOPS):
             self._motion, self._trend, self._before = before.motion, self._trend * 0, None
-            return Step("return", time, self._seconds)
+            return Transition("return", time, self._seconds)
         if before and self._clock - before.clock > FLASH_SECONDS:
             before = None
         threshold = max(_SUDDEN_STOPS + self._motion, _CUT_OVER_MOTION * self._motion)
@@ -108,7 +108,7 @@ class EditDetector:
         keep = math.exp(-self._seconds / _MOTION_SECONDS)
         event: Event = "cut" if self._is_cut(change, keep) else "steady"
         pace = self._pace(change, keep) if self._follows_fades else 1.0
-        step = Step(event, time, self._seconds, pace, sudden, lost < _SUDDEN_STOPS)
+        step = Transition(event, time, self._seconds, pace, sudden, lost < _SUDDEN_STOPS)
         if pace > 1 and event == "steady" and _goes_to_black(signature, change):
             return step._replace(pace=1.0, fading_out=1 - 1 / pace)
         return step

@@ -11,9 +11,9 @@ from ..pixels.maths import mix
 from ..pixels.picture import Picture
 from ..pixels.sampling import Thumbnail
 from . import light
-from .edits import EditDetector, Step
+from .edits import EditDetector, Transition
+from .percentiles import Percentiles, percentiles
 from .scene import Scene
-from .spread import Spread, spread
 from .temporal import Smoother
 
 
@@ -26,9 +26,9 @@ class Measurement:
     area: light.Area
     size: tuple[float, float]
     """The active area's height and width, in pixels."""
-    step: Step
+    step: Transition
     levels: light.Levels
-    spread: Spread | None
+    percentiles: Percentiles | None
     targets: tuple[float, ...]
     """The key to adapt to, and then the curve that was fitted to the spread."""
 
@@ -56,7 +56,7 @@ class Meter:
         smoothing_seconds: float,
         paper: bool,
         coarse: bool,
-        fit: Callable[[Spread], Sequence[float]],
+        fit: Callable[[Percentiles], Sequence[float]],
         slack: Sequence[float],
     ) -> None:
         """`fit` gives graded video's curve, and `slack` how far each of its numbers may be held."""
@@ -85,7 +85,7 @@ class Meter:
         area = area if self._coarse else light.WHOLE  # A crop would move maps of single pixels.
         thumbnail = light.crop(thumbnail, area)
         measured = light.measure(thumbnail[3], black, self._signal.graded)
-        tones = spread(thumbnail[4]) if self._signal.graded else None
+        tones = percentiles(thumbnail[4]) if self._signal.graded else None
         size = picture.height * (area[2] - area[0]), picture.width * (area[3] - area[1])
         fitted = self._fit(tones) if tones else ()
         if step.fading_out:
@@ -111,7 +111,7 @@ class Meter:
             event=frame.step.event,
             log_key=frame.levels.log_key,
             smoothed_log_key=key,
-            spread=frame.spread,
+            percentiles=frame.percentiles,
             ranked=frame.levels.ranked,
             curve=self._history.hold(frame.targets[1:], curve, self._slack),
         )

@@ -11,11 +11,11 @@ from ..pixels.maths import TINY, at_least, log2
 from ..pixels.sampling import Thumbnail
 from .edits import Event
 from .light import WHOLE, Area, Floats
-from .spread import Spread
+from .percentiles import Percentiles
 from .temporal import Smoother
 
 
-class Window(NamedTuple):
+class BoxSize(NamedTuple):
     rows: int
     columns: int
     exact: bool = False
@@ -44,7 +44,7 @@ class Scene:
     event: Event = "start"
     log_key: float = 0.0
     smoothed_log_key: float = 0.0
-    spread: Spread | None = None
+    percentiles: Percentiles | None = None
     """This frame's own; of graded video only."""
     ranked: Floats | None = None
     """log2 of the samples that are not black, ascending, in the input's unit."""
@@ -83,11 +83,11 @@ class Scene:
         rows = image[..., 0::2, :] + image[..., 1::2, :]
         return (rows[..., 0::2] + rows[..., 1::2]) * np.float32(0.25)
 
-    def window(self, side_pixels: float, like: Floats) -> Window:
+    def window(self, side_pixels: float, like: Floats) -> BoxSize:
         """A square window, in an image that covers the active area."""
         if self.paper:
             side = max(int(side_pixels), 1)
-            return Window(side, side, exact=True)
+            return BoxSize(side, side, exact=True)
         rows, columns = like.shape[-2:]
         cells = (side_pixels * rows / self.height, side_pixels * columns / self.width)
-        return Window(int(cells[0]) | 1, int(cells[1]) | 1)
+        return BoxSize(int(cells[0]) | 1, int(cells[1]) | 1)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..pixels.maths import mix
-from .edits import Step
+from .edits import Transition
 from .light import WHOLE, Area, Floats, covers
 
 _READINGS = 8
@@ -23,7 +23,7 @@ _WINDOW_TAPER = 0.25
 """The share of a window's reach over which its weights fall to zero."""
 
 
-def _elapsed(step: Step) -> float:
+def _elapsed(step: Transition) -> float:
     """Gives the seconds that a step counts for. The smoothing stands still during a flash."""
     return 0.0 if step.event == "flash" else step.seconds * step.pace
 
@@ -35,10 +35,10 @@ class Smoother:
         self._seconds = seconds
         self._state: dict[str, Any] = {}
         self._before_flash: dict[str, Any] = {}
-        self._step = Step("start", None, 0.0)
+        self._step = Transition("start", None, 0.0)
         self._clock = self._keep = 0.0
 
-    def advance(self, step: Step) -> None:
+    def advance(self, step: Transition) -> None:
         """Moves to the next frame."""
         if step.sudden:
             self._before_flash = dict(self._state)
@@ -50,12 +50,15 @@ class Smoother:
         self._clock += step.seconds
 
     @staticmethod
-    def _kept(time_constant: float, step: Step) -> float:
+    def _kept(time_constant: float, step: Transition) -> float:
         elapsed = min(_elapsed(step), step.seconds * _FASTEST_PACE)
         return math.exp(-elapsed / time_constant) if time_constant > 0 else 0.0
 
     def follow_centred(
-        self, values: Sequence[float], ahead: Iterable[tuple[Step, Sequence[float]]], reach: float
+        self,
+        values: Sequence[float],
+        ahead: Iterable[tuple[Transition, Sequence[float]]],
+        reach: float,
     ) -> list[float]:
         """Averages over `reach` seconds of the shot on either side of this frame, which has no lag.
 
@@ -69,7 +72,10 @@ class Smoother:
         return self._filter("centred", values, self._kept(self._seconds - 2 * reach, self._step))
 
     def _window(
-        self, values: Sequence[float], ahead: Iterable[tuple[Step, Sequence[float]]], reach: float
+        self,
+        values: Sequence[float],
+        ahead: Iterable[tuple[Transition, Sequence[float]]],
+        reach: float,
     ) -> list[tuple[float, Sequence[float]]]:
         """Gives the values that lie within reach, each with its distance in seconds."""
         elapsed, in_flash = _elapsed(self._step), self._step.event == "flash"

@@ -18,8 +18,8 @@ import pytest
 
 import rtmap
 from rtmap.frames.pictures import side_data
-from rtmap.jobs.cluster import scheduling, spreading, store
-from rtmap.media.sinks.encoders import Encoding
+from rtmap.jobs.cluster import coordinator, scheduling, store
+from rtmap.media.sinks.encoders import VideoEncoding
 from rtmap.media.sinks.video_encoder import VideoEncoder
 
 from .. import clips, system
@@ -230,8 +230,8 @@ def test_resuming(change, cluster, film, tmp_path, caplog):
 def test_a_job_stopped_under_format_1_finishes_whole(
     paper, same_clock, cluster, film, tmp_path, caplog, monkeypatch
 ):
-    plans, cut = [], spreading.cut
-    monkeypatch.setattr(spreading, "cut", lambda *given: plans.append(cut(*given)) or plans[-1])
+    plans, cut = [], coordinator.cut
+    monkeypatch.setattr(coordinator, "cut", lambda *given: plans.append(cut(*given)) or plans[-1])
     look = {"operator": "flash", "paper": paper, "exposure": 0.0, "params": {}}
     output, options = tmp_path / "out.mkv", {"codec": "ffv1", "chunk": 4, **look}
     paths = stop_before_the_join(film, output, cluster, **options)
@@ -306,14 +306,14 @@ def test_an_unlike_encoder_is_found_before_the_work(cluster, film, tmp_path, mon
 
 def test_hevc_from_unlike_processors_joins(cluster, film, tmp_path, monkeypatch):
     """This machine's x265 is told that it has no vector instructions and one core."""
-    options_for = Encoding.options_for
+    options_for = VideoEncoding.options_for
 
     def plain(self, *size):
         options = options_for(self, *size)
         options["x265-params"] += ":asm=0:pools=1"
         return options
 
-    monkeypatch.setattr(Encoding, "options_for", plain)
+    monkeypatch.setattr(VideoEncoding, "options_for", plain)
     where = {"cluster": cluster.scheduler_address, "chunk": 1, "duration": 3}
     frames = rtmap.convert(film, tmp_path / "out.mp4", codec="hevc", **where)
     assert len(clips.read(tmp_path / "out.mp4")) == frames > 20

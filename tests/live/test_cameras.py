@@ -11,7 +11,7 @@ import pytest
 
 import rtmap
 from rtmap.media.address import input_address
-from rtmap.media.options import Reading
+from rtmap.media.options import InputOptions
 from rtmap.media.sources import demuxer
 from rtmap.media.sources.inputs import open_source
 
@@ -114,7 +114,7 @@ def test_one_of_ffmpegs_devices_may_have_no_frame_yet(monkeypatch):
     monkeypatch.setattr(av, "open", lambda *a, **k: (real if "w" in a else Hesitant)(*a, **k))
     for name in ("programmes", "stream_count"):
         monkeypatch.setattr(demuxer.insides, name, unwrap(getattr(demuxer.insides, name)))
-    source = open_source(input_address("testsrc2=d=0.4", "lavfi"), Reading("lavfi"))
+    source = open_source(input_address("testsrc2=d=0.4", "lavfi"), InputOptions("lavfi"))
     assert [frame.pts * frame.time_base for frame in source.frames()] == [
         Fraction(number, 25) for number in range(10)
     ]

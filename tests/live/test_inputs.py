@@ -14,7 +14,7 @@ from av.codec.hwaccel import hwdevices_available
 
 import rtmap
 from rtmap.media.address import input_address, without_secrets
-from rtmap.media.options import Reading
+from rtmap.media.options import InputOptions
 from rtmap.media.sources import decoding
 from rtmap.media.sources.inputs import open_source
 
@@ -135,12 +135,12 @@ def test_a_source_may_start_late_return_changed_and_die(server, tmp_path):
 
 
 def test_a_slow_decoder_skips_to_keyframes(signal_clip, monkeypatch):
-    receive = decoding.Decoding._receive
+    receive = decoding.VideoDecoder._receive
     monkeypatch.setattr(
-        decoding.Decoding, "_receive", lambda s, p: time.sleep(0.12 * bool(p)) or receive(s, p)
+        decoding.VideoDecoder, "_receive", lambda s, p: time.sleep(0.12 * bool(p)) or receive(s, p)
     )
     with web(lambda _: counterparts.paced(signal_clip.read_bytes(), 20)) as (url, _):
-        source = open_source(input_address(f"{url}/live.ts"), Reading.checked({"duration": 5}))
+        source = open_source(input_address(f"{url}/live.ts"), InputOptions.checked({"duration": 5}))
         frames = list(source.frames())
     assert len(frames) < 70
     assert "dropped to keep up" in source.remarks()[0]
@@ -224,7 +224,7 @@ def test_a_thread_that_holds_the_gil_is_not_taken_for_silence(signal_clip, monke
     url = f"tcp://127.0.0.1:{system.free_port()}"
     with counterparts.sending(signal_clip, f"{url}?listen") as sender:
         system.until(system.listens(sender, url))
-        source = open_source(input_address(url), Reading.checked({"duration": 2.5}))
+        source = open_source(input_address(url), InputOptions.checked({"duration": 2.5}))
         ctypes.PyDLL(None).sleep(2)
         assert len(list(source.frames())) > 25
     assert "reconnect" not in caplog.text

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import rtmap
-from rtmap.media.options import Writing
+from rtmap.media.options import OutputOptions
 from rtmap.media.sinks import tuning
 
 from .. import beacon, clips
@@ -136,7 +136,7 @@ def test_hardware_encoders_have_the_options_that_they_are_given(codec, maker):
         pytest.skip(f"this FFmpeg has no {name}")
     known = av.CodecContext.create(name, "w").supported_options
     options = {option.name: option for option in (*known.generic, *known.private)}
-    for writing in (Writing(), Writing(bitrate=10**6, preset="slow")):
+    for writing in (OutputOptions(), OutputOptions(bitrate=10**6, preset="slow")):
         for key, value in tuning.settings(name, writing, True, True).items():
             assert value.isdecimal() or value in [choice.name for choice in options[key].choices]
             assert key in options

@@ -11,8 +11,8 @@ import pytest
 import rtmap
 from rtmap.media import cameras
 from rtmap.media.address import input_address
-from rtmap.media.options import Reading
-from rtmap.media.sources import broadcast, demuxer
+from rtmap.media.options import InputOptions
+from rtmap.media.sources import demuxer, live_reader
 from rtmap.media.sources.inputs import open_source
 from rtmap.preview.feed import Feed
 
@@ -85,7 +85,7 @@ def test_ctrl_c_leaves_a_playable_recording(tmp_path):
 
 
 def test_a_camera_that_stops_is_reported_and_its_recording_kept(rtmap_command, monkeypatch):
-    monkeypatch.setattr(broadcast, "LOST_DEVICE_SECONDS", 1.5)
+    monkeypatch.setattr(live_reader, "LOST_DEVICE_SECONDS", 1.5)
     stopping = "testsrc2=size=128x72:rate=30,setpts='PTS+gte(N,20)*6/TB',realtime=limit=100"
     printed = rtmap_command("convert", stopping, "out.mp4", "--input-format", "lavfi", status=1)
     assert "has stopped sending frames" in printed.err
@@ -94,7 +94,7 @@ def test_a_camera_that_stops_is_reported_and_its_recording_kept(rtmap_command, m
 
 def test_a_slow_consumer_gets_the_newest_frame():
     address = input_address(CAMERA, "lavfi")
-    feed, taken = Feed(open_source(address, Reading("lavfi")), loop=False), [(0, None)]
+    feed, taken = Feed(open_source(address, InputOptions("lavfi")), loop=False), [(0, None)]
     feed.start()
     for _ in range(10):
         newest = feed.newest.after(taken[-1][0] + 2, 60)[0]  # Three come for each that is taken.

@@ -12,7 +12,7 @@ from rtmap.kernels.taichi import runtime
 from rtmap.media.sources import stills
 from rtmap.operators import filters
 from rtmap.operators import spiral as fast_spiral
-from rtmap.scene import Window
+from rtmap.scene import BoxSize
 
 from .. import clips, system
 from ..reference.badger import badger
@@ -162,4 +162,4 @@ def test_the_small_illumination_at_its_borders(shape, on_host, monkeypatch):
 def test_each_way_to_a_box_filter(shape, side):
     images = np.random.default_rng(0).random((2, *shape), np.float32)
     expected = np.array([box(image.astype(float), side) for image in images])
-    assert filters.box(images, Window(side, side)) == pytest.approx(expected, abs=1e-5)
+    assert filters.box(images, BoxSize(side, side)) == pytest.approx(expected, abs=1e-5)

@@ -8,8 +8,8 @@ import pytest
 from rtmap.mapper_options import MapperOptions
 from rtmap.media.address import input_address
 from rtmap.preview.feed import Arrival
+from rtmap.preview.look_state import LookState
 from rtmap.preview.painter import Painter
-from rtmap.preview.steering import Steering
 
 from .. import clips
 
@@ -30,7 +30,7 @@ from .. import clips
 def test_no_more_is_mapped_than_is_shown(aspect, size, paper, room, shown, mapped, clip):
     frame, address = clips.frame(clips.scene()), input_address(clip, None)
     source = SimpleNamespace(first=frame, pixel_aspect=Fraction(aspect), address=address)
-    steering = Steering(source, MapperOptions(operator="flash", paper=paper).keywords())
-    picture = Painter(source, steering, size).paint(Arrival(frame, 0), room, True, True)
+    look_state = LookState(source, MapperOptions(operator="flash", paper=paper).keywords())
+    picture = Painter(source, look_state, size).paint(Arrival(frame, 0), room, True, True)
     assert picture.shape == (*shown[::-1], 3)
-    assert steering.mapper.size == mapped
+    assert look_state.mapper.size == mapped

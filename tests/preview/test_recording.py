@@ -18,7 +18,7 @@ import pytest
 
 import rtmap
 from rtmap.media.address import input_address
-from rtmap.media.options import Reading
+from rtmap.media.options import InputOptions
 from rtmap.media.sources.inputs import open_source
 from rtmap.preview.feed import Feed
 from rtmap.preview.painter import Painter
@@ -133,7 +133,7 @@ def test_a_live_playlist_is_not_shown_in_bursts(clip, tmp_path):
     with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
         threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
         address = input_address(f"http://127.0.0.1:{server.server_port}/live.m3u8")
-        feed = Feed(open_source(address, Reading()), loop=False)
+        feed = Feed(open_source(address, InputOptions()), loop=False)
         started = time.monotonic()
         feed.start()
         number, arrival = feed.newest.after(25, 60)

@@ -7,7 +7,7 @@ import pytest
 
 import rtmap
 from rtmap.operators import OPERATORS
-from rtmap.scene.edits import Step
+from rtmap.scene.edits import Transition
 from rtmap.scene.light import BLACK, active_area
 from rtmap.scene.temporal import Smoother
 
@@ -91,7 +91,7 @@ def test_edges_that_sink_into_black_are_followed_slowly():
     smoother, levels, areas = Smoother(0.8), np.zeros((20, 20), np.float32), []
     for edge in (BLACK + 1, BLACK - 1):
         levels[:4] = levels[-4:] = edge
-        smoother.advance(Step("steady", None, 1 / 30))
+        smoother.advance(Transition("steady", None, 1 / 30))
         areas.append(smoother.follow_area(active_area(levels, BLACK), levels, BLACK))
     assert 0 == areas[0][0] < areas[1][0] < 0.02
 
@@ -218,7 +218,7 @@ def test_what_is_measured_now_and_then_is_never_far_behind():
     def readings(seconds, levels, start=0):
         smoother, found = Smoother(seconds), []
         for i, level in enumerate(levels, start):
-            smoother.advance(Step("steady", (i + 0.5) / 60, 1 / 60))
+            smoother.advance(Transition("steady", (i + 0.5) / 60, 1 / 60))
             found.append(smoother.now_and_then("x", level, lambda i=i: i))
         return found
 

@@ -25,7 +25,7 @@ class Piece(NamedTuple):
     """How many there should be, going by the packets."""
 
 
-class Plan(NamedTuple):
+class CutList(NamedTuple):
     pieces: list[Piece]
     packets: int
     looks_damaged: bool
@@ -38,7 +38,7 @@ class Plan(NamedTuple):
         return self.times[first : first + (piece.frames or 0)]
 
     @classmethod
-    def whole(cls, packets: int, looks_damaged: bool) -> "Plan":
+    def whole(cls, packets: int, looks_damaged: bool) -> "CutList":
         return cls([Piece(None, None, None, packets)], packets, looks_damaged)
 
 
@@ -47,7 +47,7 @@ def cut(
     chunk_seconds: Fraction,
     smoothing_seconds: float,
     may_start: Callable[[Fraction, Fraction], bool] | None = None,
-) -> Plan:
+) -> CutList:
     """Reads the whole source without decoding it. One piece if its times cannot be trusted.
 
     Pieces start at the source's keyframes; or where `may_start`, which takes the times of the frame
@@ -65,7 +65,7 @@ def cut(
                 keys += [packet.pts] * packet.is_keyframe
     damaged |= bool(source.loss())
     if untimed or source.has_jumps or keys != sorted(keys):
-        return Plan.whole(len(times) + untimed, damaged)
+        return CutList.whole(len(times) + untimed, damaged)
     times.sort()
     starts, keyed, tick = [first], set(keys), source.time_base
     for before, time in itertools.pairwise(times):
@@ -83,4 +83,4 @@ def cut(
         pieces.append(
             Piece(earlier[-1] if earlier else None, start if pieces else None, end, count)
         )
-    return Plan(pieces, len(times), damaged, times)
+    return CutList(pieces, len(times), damaged, times)

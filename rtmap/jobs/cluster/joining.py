@@ -8,7 +8,7 @@ from pathlib import Path
 from ...media.pyav import fraction
 from ...media.sinks.video_encoder import VideoEncoder
 from ...media.sinks.video_sink import VideoSink
-from ...media.sources.source import Packet, Parcel
+from ...media.sources.source import Packet, TrackPacket
 from ...media.sources.video import VideoSource
 from . import store
 
@@ -26,17 +26,17 @@ def _video(paths: list[Path], depth: int, encoder: VideoEncoder) -> Iterator[Pac
 
 
 def join(paths: list[Path], depth: int, source: VideoSource, sink: VideoSink) -> None:
-    def when(entry: Packet | Parcel) -> Fraction:
-        packet = entry.packet if isinstance(entry, Parcel) else entry
+    def when(entry: Packet | TrackPacket) -> Fraction:
+        packet = entry.packet if isinstance(entry, TrackPacket) else entry
         return (packet.dts or packet.pts or 0) * fraction(packet.time_base)
 
-    entries: list[Iterator[Packet | Parcel]] = [
+    entries: list[Iterator[Packet | TrackPacket]] = [
         _video(paths, depth, sink.encoder),
         source.other_parcels(),
     ]
     sink.open()
     for entry in heapq.merge(*entries, key=when):
-        if isinstance(entry, Parcel):
+        if isinstance(entry, TrackPacket):
             sink.write(entry)
         else:
             sink.write_encoded(entry)

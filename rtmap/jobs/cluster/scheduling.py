@@ -12,7 +12,7 @@ from typing import Any
 
 from ...errors import RtmapError, UsageError
 from ..job import Job, Progress
-from . import spreading
+from . import coordinator
 from .cutting import Piece
 from .worker import Order, convert_piece, objection
 
@@ -84,7 +84,7 @@ class Cluster(contextlib.ExitStack):
         return distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
 
     def run(self, job: Job, progress: Progress | None = None) -> int:
-        return spreading.run(job, self._chunk_seconds, self._convert, progress)
+        return coordinator.run(job, self._chunk_seconds, self._convert, progress)
 
     def _convert(
         self, order: Order, pieces: dict[Path, Piece], finished: Callable[[Path], None]

@@ -20,7 +20,7 @@ from ...media.address import failure
 from ...media.sources.source import Packet
 from ..job import Job
 from ..notes import Note
-from .cutting import Plan
+from .cutting import CutList
 
 log = logging.getLogger("rtmap")
 
@@ -80,8 +80,8 @@ def _read_head(stream: BinaryIO) -> tuple[int, Summary] | None:
     if version > FORMAT_VERSION:
         raise RtmapError(f"{stream.name} is from a newer rtmap: upgrade, or delete its folder")
     header = stream.read(min(size, 1 << 24))
-    sound = len(header) == size and depth <= LONGEST_REORDER
-    return (version, Summary(frames, damaged, depth, header)) if sound else None
+    audio = len(header) == size and depth <= LONGEST_REORDER
+    return (version, Summary(frames, damaged, depth, header)) if audio else None
 
 
 def summary(path: Path) -> Summary | None:
@@ -118,7 +118,7 @@ def packets(path: Path, time_base: Fraction) -> Iterator[Packet]:
 class Store:
     """A hidden folder beside the output. A piece's name holds all that its content depends on."""
 
-    def __init__(self, job: Job, plan: Plan, time_base: Fraction, takes_older: bool) -> None:
+    def __init__(self, job: Job, plan: CutList, time_base: Fraction, takes_older: bool) -> None:
         self._plan, pieces = plan, plan.pieces
         target = Path(job.target.name).absolute()
         label = hashlib.sha256(os.fsencode(target.name)).hexdigest()[:8]

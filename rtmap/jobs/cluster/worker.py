@@ -14,7 +14,7 @@ from ...look import LOOK_VERSION
 from ...media.address import failure
 from ...media.pyav import fraction
 from ...media.sinks.atomic import Draft
-from ...media.sinks.encoders import Encoding
+from ...media.sinks.encoders import VideoEncoding
 from ...media.sinks.video_encoder import VideoEncoder
 from ...media.sources.source import Aspect, Captions, Item
 from ...media.sources.video import VideoSource
@@ -36,7 +36,7 @@ class Order(NamedTuple):
     """What all of a job's pieces have in common."""
 
     job: Job
-    encoding: Encoding
+    encoding: VideoEncoding
     folder: Path
     header: bytes
     """The output's, which a worker's encoder must give too."""
@@ -71,7 +71,7 @@ def objection(order: Order) -> str | None:
     return None
 
 
-class _Writer:
+class _PieceWriter:
     def __init__(self, stream: BinaryIO, encoder: VideoEncoder, notes: Notes) -> None:
         self._stream, self._encoder, self._notes = stream, encoder, notes
         self._recent: deque[int] = deque(maxlen=store.LONGEST_REORDER)
@@ -98,7 +98,7 @@ class _Writer:
         self._write_head()
 
 
-class _Feed:
+class _PieceFeeder:
     """Brings a piece's items to its encoder.
 
     The frames around the piece go through the mapper too, as its smoothing looks both ways. A piece
@@ -166,10 +166,10 @@ def convert_piece(order: Order, piece: Piece, path: Path) -> None:
             reader = Ahead(notes.joined_by_reader(source.items()), queue_depth(source))
             stack.callback(reader.close)
             with draft.path.open("wb") as stream:
-                writer = _Writer(stream, encoder, notes)
+                writer = _PieceWriter(stream, encoder, notes)
                 behind = Behind(writer.write, writer.finish, queue_depth(source))
                 try:
-                    writer.damaged = _Feed(piece, encoder).run(reader, stage, behind.put)
+                    writer.damaged = _PieceFeeder(piece, encoder).run(reader, stage, behind.put)
                     behind.finish()
                 finally:
                     behind.abandon()

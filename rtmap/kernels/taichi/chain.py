@@ -1,4 +1,4 @@
-"""Records per-pixel work as a chain of `Later` values, and cuts it into legs for `relay`."""
+"""Records per-pixel work as a chain of `GraphNode` values, and cuts it into legs for `relay`."""
 
 import itertools
 from collections.abc import Callable, Iterable, Sequence
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from ...pixels.maths import Step
+from ...pixels.maths import Intrinsic
 from .lanes import Lanes
 
 _LEG_CYCLES = range(40, 70)
@@ -28,40 +28,42 @@ _NEVER = 1 << 30
 _numbers = itertools.count()
 
 
-class Later(NDArrayOperatorsMixin):
+class GraphNode(NDArrayOperatorsMixin):
     """`Lanes` that depend on the run, and are yet to be traced."""
 
     def __init__(
         self, function: Callable[..., Any], inputs: Sequence[Any], cycles: int, vectors: int = 0
     ) -> None:
         self.function, self.inputs, self.cycles = function, inputs, cycles
-        self.needs = [x for x in inputs if isinstance(x, Later)]
+        self.needs = [x for x in inputs if isinstance(x, GraphNode)]
         parts = [len(x.parts) for x in inputs if isinstance(x, Lanes)]
         self.vectors: int = vectors or max([x.vectors for x in self.needs] + parts)
         self.number = next(_numbers)
-        self.by_part = isinstance(function, np.ufunc | Step | methodcaller)
+        self.by_part = isinstance(function, np.ufunc | Intrinsic | methodcaller)
         """Whether each part of it depends on that part of its inputs alone."""
-        self.items: list[Later] = []
+        self.items: list[GraphNode] = []
         """If it gives several values. They are taken apart in its own leg."""
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **_: Any) -> "Later":
-        return Later(ufunc, inputs, _CYCLES.get(ufunc.__name__, _USUAL_CYCLES))
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **_: Any) -> "GraphNode":
+        return GraphNode(ufunc, inputs, _CYCLES.get(ufunc.__name__, _USUAL_CYCLES))
 
-    def astype(self, dtype: type) -> "Later":
-        return Later(methodcaller("astype", dtype), [self], _USUAL_CYCLES)
+    def astype(self, dtype: type) -> "GraphNode":
+        return GraphNode(methodcaller("astype", dtype), [self], _USUAL_CYCLES)
 
-    def view(self, dtype: type) -> "Later":
-        return Later(methodcaller("view", dtype), [self], 0)
+    def view(self, dtype: type) -> "GraphNode":
+        return GraphNode(methodcaller("view", dtype), [self], 0)
 
-    def amend(self, change: Callable[..., Sequence[Lanes]], values: Sequence["Later"]) -> Any:
+    def amend(self, change: Callable[..., Sequence[Lanes]], values: Sequence["GraphNode"]) -> Any:
         """As `maths.seldom`, with this as the margin."""
-        signs = Later(_signs, [self], _USUAL_CYCLES, 1)
+        signs = GraphNode(_signs, [self], _USUAL_CYCLES, 1)
         whole = Amendment(change, [signs, *values], 0)
-        whole.items = [Later(itemgetter(i), [whole], 0, x.vectors) for i, x in enumerate(values)]
+        whole.items = [
+            GraphNode(itemgetter(i), [whole], 0, x.vectors) for i, x in enumerate(values)
+        ]
         return whole.items
 
 
-class Amendment(Later):
+class Amendment(GraphNode):
     """A leg of its own. It changes what is handed on in place, and only for runs that need it."""
 
 
@@ -71,13 +73,13 @@ def _signs(margin: Lanes) -> Lanes:
 
 
 def later(function: Callable[..., Any], *inputs: Any, cycles: int, parts: int = 0) -> Any:
-    """A function of `Lanes`, as one link of the chain. Given no `Later`, it is called at once.
+    """A function of `Lanes`, as one link of the chain. Given no `GraphNode`, it is called at once.
 
     `cycles` is about how long its result takes, and `parts` is how many that has, if it is more
     than the inputs have.
     """
-    if any(isinstance(x, Later) for x in inputs):
-        return Later(function, inputs, cycles, parts)
+    if any(isinstance(x, GraphNode) for x in inputs):
+        return GraphNode(function, inputs, cycles, parts)
     return function(*inputs)
 
 
@@ -85,14 +87,14 @@ def several(
     function: Callable[..., Sequence[Lanes]], given: Any, count: int, cycles: int, parts: int = 0
 ) -> Sequence[Any]:
     """As `later`, for a function that gives `count` values."""
-    if not isinstance(given, Later):
+    if not isinstance(given, GraphNode):
         return function(given)
-    whole = Later(function, [given], cycles)
-    whole.items = [Later(itemgetter(i), [whole], 0, parts) for i in range(count)]
+    whole = GraphNode(function, [given], cycles)
+    whole.items = [GraphNode(itemgetter(i), [whole], 0, parts) for i in range(count)]
     return whole.items
 
 
-def _chain(end: Later) -> list[Later]:
+def _chain(end: GraphNode) -> list[GraphNode]:
     """All that it depends on, in the order of their recording."""
     links, waiting = {}, [end]
     while waiting:
@@ -103,9 +105,9 @@ def _chain(end: Later) -> list[Later]:
     return [links[number] for number in sorted(links)]
 
 
-def legs_of(end: Later) -> list[list[Later]]:
+def legs_of(end: GraphNode) -> list[list[GraphNode]]:
     """The chain is cut at each amendment, and then wherever it is still too long."""
-    legs: list[list[Later]] = []
+    legs: list[list[GraphNode]] = []
     rest = _chain(end)
     for whole in [link for link in rest if isinstance(link, Amendment)]:
         needed = {link.number for link in _chain(whole)[:-1]}
@@ -116,11 +118,11 @@ def legs_of(end: Later) -> list[list[Later]]:
     return legs + _short_legs(rest, set())
 
 
-def needed_by(links: Iterable[Later]) -> set[int]:
+def needed_by(links: Iterable[GraphNode]) -> set[int]:
     return {need.number for link in links for need in link.needs}
 
 
-def _short_legs(chain: list[Later], wanted: set[int]) -> list[list[Later]]:
+def _short_legs(chain: list[GraphNode], wanted: set[int]) -> list[list[GraphNode]]:
     """Each link comes as late as it can. Times are in cycles before the chain's end."""
     done = {link.number: 0 for link in chain}
     last_needed = dict.fromkeys(wanted, 0)

@@ -215,7 +215,7 @@ def _rough_fourth_root(x: Lanes) -> Any:
     return _call(estimate, _call(estimate, x)) if estimate else np.sqrt(np.sqrt(x))
 
 
-def _instruction(name: str, step: maths.Step, *inputs: Any) -> Any:
+def _instruction(name: str, step: maths.Intrinsic, *inputs: Any) -> Any:
     """One of x86.ll's if the processor has it, or else the step's plain form."""
     procedure = x86.procedure(name, max(getattr(value, "width", 0) for value in inputs))
     return _call(procedure, *inputs) if procedure else step.plain(*inputs)
@@ -241,7 +241,7 @@ _NATIVE: dict[np.ufunc, Callable[..., Expression]] = {
     np.maximum: partial(_chosen, "cmp_gt"),
     np.minimum: partial(_chosen, "cmp_lt"),
 }
-_COMPOSED: dict[np.ufunc | maths.Step, Callable[..., Any]] = {
+_COMPOSED: dict[np.ufunc | maths.Intrinsic, Callable[..., Any]] = {
     np.log2: _log2,
     np.exp2: _exp2,
     maths.share_power: partial(_share_power, root=np.sqrt),

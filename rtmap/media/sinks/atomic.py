@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ...errors import RtmapError
 from ..address import Name, failure
-from . import claims
+from . import lock_file
 
 
 def check_target(path: Name, overwrite: bool, *inputs: Name) -> None:
@@ -41,12 +41,12 @@ class Draft:
         self._name, self._overwrite = os.fspath(target), overwrite
         self.target = Path(os.path.realpath(target))  # A link keeps pointing at the result.
         try:
-            claim = claims.claim(self.target.parent, self.target.name)
+            claim = lock_file.claim(self.target.parent, self.target.name)
             self.path = claim.new_path(self.target.name)
             self.path.touch(exist_ok=False)
         except OSError as error:
             raise failure("write", self._name, error) from error
-        self._claim: claims.Claim | None = claim
+        self._claim: lock_file.LockFile | None = claim
 
     def set_aside(self) -> None:
         """Takes a free name that says that the result is incomplete."""

@@ -23,11 +23,11 @@ _ANY = ("*",)
 class Container(NamedTuple):
     video: Codecs = _ANY
     video_encoder: str = "libx264"
-    sound: Codecs = _ANY
+    audio: Codecs = _ANY
     """What its usual players take."""
-    sound_encoders: tuple[str, ...] = ("aac", "libopus", "ac3", "mp2", "pcm_s16le")
+    audio_encoders: tuple[str, ...] = ("aac", "libopus", "ac3", "mp2", "pcm_s16le")
     """For other sound. The first that it holds is used."""
-    one_sound: bool = False
+    one_audio: bool = False
     subtitles: Codecs = _ANY
     text_encoder: str | None = None
     covers: str | None = None
@@ -42,23 +42,23 @@ class Container(NamedTuple):
 
 
 _MP4 = Container(
-    sound=("aac", "mp3", "ac3", "eac3", "opus", "flac"),
+    audio=("aac", "mp3", "ac3", "eac3", "opus", "flac"),
     text_encoder="mov_text",
     covers="picture",
     quicktime=True,
     projections=True,
 )
 _MOV = _MP4._replace(
-    sound=("aac", "mp3", "ac3", "eac3", "alac", "pcm_[sf]??[lb]e"), covers=None, projections=False
+    audio=("aac", "mp3", "ac3", "eac3", "alac", "pcm_[sf]??[lb]e"), covers=None, projections=False
 )
 _TRANSPORT = Container(
     video=("h264", "hevc", "mpeg2video", "mpeg4"),
-    sound=("aac", "ac3", "eac3", "mp2", "mp3", "opus", "dts", "truehd"),
+    audio=("aac", "ac3", "eac3", "mp2", "mp3", "opus", "dts", "truehd"),
     subtitles=("dvb_subtitle",),
     can_try=False,
 )
-_LIVE = Container(sound=("aac",), subtitles=(), can_try=False)
-_PICTURE = Container(sound=(), sound_encoders=(), subtitles=())
+_LIVE = Container(audio=("aac",), subtitles=(), can_try=False)
+_PICTURE = Container(audio=(), audio_encoders=(), subtitles=())
 _CONTAINERS = {
     "mp4": _MP4,
     **dict.fromkeys(("mov", "ipod", "3gp", "3g2", "ismv", "f4v"), _MOV),
@@ -72,20 +72,20 @@ _CONTAINERS = {
     "mpegts": _TRANSPORT,
     "rtp_mpegts": _TRANSPORT,
     "hls": _LIVE._replace(video=("h264", "hevc", "av1")),
-    "flv": _LIVE._replace(video=("h264", "hevc", "av1", "vp9", "flv1"), one_sound=True),
+    "flv": _LIVE._replace(video=("h264", "hevc", "av1", "vp9", "flv1"), one_audio=True),
     "rtsp": _LIVE._replace(
-        video=("h264", "hevc", "av1", "vp8", "mpeg4", "mpeg2video", "mjpeg"), sound=("aac", "opus")
+        video=("h264", "hevc", "av1", "vp8", "mpeg4", "mpeg2video", "mjpeg"), audio=("aac", "opus")
     ),
     "avi": Container(
-        sound=("mp3", "mp2", "ac3", "pcm_s16le"),
-        sound_encoders=("ac3",),
+        audio=("mp3", "mp2", "ac3", "pcm_s16le"),
+        audio_encoders=("ac3",),
         subtitles=(),
         timing="steady",
     ),
     "nut": Container(subtitles=()),  # It would lose each cue's length.
     "mxf": Container(
-        sound=("pcm_s16le", "pcm_s24le"),
-        sound_encoders=("pcm_s24le",),
+        audio=("pcm_s16le", "pcm_s24le"),
+        audio_encoders=("pcm_s24le",),
         subtitles=(),
         timing="steady",
         can_try=False,

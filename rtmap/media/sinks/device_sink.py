@@ -11,10 +11,10 @@ from ...errors import RtmapError, UsageError
 from .. import v4l2
 from ..address import Address
 from ..cameras import CODED_FORMATS
-from ..options import Writing
+from ..options import OutputOptions
 from ..pyav import seconds
 from ..sources.source import Aspect, Item, Source
-from .cadence import Cadence
+from .constant_rate import RateConverter
 from .geometry import Geometry
 from .pacing import Pacer
 from .sink import Sink
@@ -30,7 +30,7 @@ class DeviceEncoding(NamedTuple):
     mapped_format: str = "yuv420p"
 
     @classmethod
-    def choose(cls, address: Address, writing: Writing) -> "DeviceEncoding | None":
+    def choose(cls, address: Address, writing: OutputOptions) -> "DeviceEncoding | None":
         """None if the output is no device."""
         if address.kind != "device":
             return None
@@ -42,14 +42,14 @@ class DeviceEncoding(NamedTuple):
 
 class DeviceSink(Sink):
     def __init__(
-        self, address: Address, writing: Writing, encoding: DeviceEncoding, source: Source
+        self, address: Address, writing: OutputOptions, encoding: DeviceEncoding, source: Source
     ) -> None:
         super().__init__(writing)
         self._address = address
-        self._cadence = Cadence(source, writing.rate) if writing.rate else None
+        self._rate_converter = RateConverter(source, writing.rate) if writing.rate else None
         self._pacer = None if source.paced else Pacer(source.live)
         try:
-            self._device = v4l2.Device(address.url, v4l2.OUTPUT)
+            self._device = v4l2.V4l2Device(address.url, v4l2.OUTPUT)
         except FileNotFoundError:
             raise RtmapError(f"there is no device {address.name}: v4l2loopback makes one") from None
         except OSError as error:
@@ -64,11 +64,11 @@ class DeviceSink(Sink):
         if writing.audio is None and any(track.kind == "audio" for track in source.tracks):
             log.warning("the sound is dropped: a video device takes none")
 
-    def _set_up(self, writing: Writing, encoding: DeviceEncoding, source: Source) -> None:
+    def _set_up(self, writing: OutputOptions, encoding: DeviceEncoding, source: Source) -> None:
         shape = source.first, source.pixel_aspect
         width, height = size = Geometry(*shape, writing.size, square=True, even=True).size
         rows = v4l2.rows(encoding.pixel_format, width, height)
-        wanted = v4l2.Picture(width, height, _CODES[encoding.pixel_format], v4l2.PROGRESSIVE)
+        wanted = v4l2.V4l2PixFormat(width, height, _CODES[encoding.pixel_format], v4l2.PROGRESSIVE)
         wanted.stride, wanted.size = rows[0][1], sum(count * length for count, length in rows)
         wanted.colorspace, wanted.matrix, wanted.quantization, wanted.transfer = v4l2.BT709
         # A device that another program has set up keeps its format.
@@ -86,14 +86,14 @@ class DeviceSink(Sink):
         self._stride = max(given.stride, self._rows[0][1])
 
     def wants(self, frame: av.VideoFrame) -> bool:
-        return self._cadence is None or self._cadence.wants(frame)
+        return self._rate_converter is None or self._rate_converter.wants(frame)
 
     def write(self, item: Item) -> None:
         if isinstance(item, Aspect):
             self.geometry.reshape(item.ratio)
         elif isinstance(item, av.VideoFrame):
             fitted = self.geometry.fit(item)
-            for frame in self._cadence.place(fitted) if self._cadence else [fitted]:
+            for frame in self._rate_converter.place(fitted) if self._rate_converter else [fitted]:
                 if self._pacer:
                     self._pacer.wait(seconds(frame))
                 try:

@@ -10,8 +10,8 @@ import av
 from ...errors import RtmapError, UsageError
 from ...frames.pictures import OUTPUT_FORMATS
 from ..address import Address
-from ..options import Size, Writing
-from . import containers, sound_plan, tuning
+from ..options import OutputOptions, Size
+from . import audio_plan, containers, tuning
 
 ALIASES = {
     "h264": "libx264",
@@ -27,7 +27,7 @@ _LARGE_PIXELS = 6_000_000
 _LIVE_KEYFRAME_SECONDS = Fraction(2)
 
 
-def _pixel_formats(codec: av.Codec, writing: Writing) -> tuple[str, str]:
+def _pixel_formats(codec: av.Codec, writing: OutputOptions) -> tuple[str, str]:
     """What the mapper is to make, and what the encoder takes; usually the same."""
     taken = [format.name for format in codec.video_formats or ()] or list(OUTPUT_FORMATS)
     if writing.pixel_format is not None:
@@ -51,7 +51,7 @@ def _pixel_formats(codec: av.Codec, writing: Writing) -> tuple[str, str]:
     raise UsageError(f"{codec.name} cannot write {writing.bit_depth} bits")
 
 
-def _codec(format: str, writing: Writing) -> av.Codec:
+def _codec(format: str, writing: OutputOptions) -> av.Codec:
     usual = containers.container(format).video_encoder
     name = ALIASES.get(writing.codec or "", writing.codec) or usual
     if format == "yuv4mpegpipe" and name == "rawvideo":
@@ -90,7 +90,7 @@ def misfit(format: str, codec: str) -> RtmapError:
 
 
 @dataclass(frozen=True)
-class Encoding:
+class VideoEncoding:
     format: str
     encoder: str
     mapped_format: str
@@ -100,11 +100,11 @@ class Encoding:
     keyframe_seconds: Fraction | None = None
 
     @classmethod
-    def choose(cls, address: Address, writing: Writing, low_delay: bool) -> "Encoding":
+    def choose(cls, address: Address, writing: OutputOptions, low_delay: bool) -> "VideoEncoding":
         format = containers.choose(address)
         codec = _codec(format, writing)
         mapped_format, pixel_format = _pixel_formats(codec, writing)
-        sound_plan.check(format, writing.audio_codec)
+        audio_plan.check(format, writing.audio_codec)
         if writing.settings:
             tuning.check(codec.name, pixel_format, writing.settings)
         keyframes = writing.keyframes
@@ -141,7 +141,7 @@ class Encoding:
         return subsampled and self.encoder not in _ANY_SIZE
 
 
-def suffix_for(writing: Writing) -> str:
+def suffix_for(writing: OutputOptions) -> str:
     """A file name's ending that suits the format, or else the codec."""
     if writing.format:
         name = containers.ALIASES.get(writing.format, writing.format)

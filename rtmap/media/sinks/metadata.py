@@ -60,7 +60,7 @@ def carry(source: Source, output: containers.Output, format: str, live: bool) ->
         tags = {key.lower() if key.startswith("COM.") else key: text for key, text in tags.items()}
     output.metadata.update(tags)
     output.set_chapters(parts)
-    if live or source.live or format == "hls" or not container.sound:
+    if live or source.live or format == "hls" or not container.audio:
         return
     if parts and not (container.quicktime or format in ("matroska", "webm", "nut")):
         log.warning("the chapters are lost: %s cannot hold them", format)

@@ -20,7 +20,7 @@ from .. import protocols
 from ..address import Address
 from ..pyav import Packet, fraction, stage
 from ..sources.source import Source
-from .outlets import Outlet
+from .muxers import Muxer
 from .playout import Pace
 
 log = logging.getLogger("rtmap")
@@ -128,7 +128,7 @@ class _Sender:
             self._process.stdin.close()
 
 
-class Network(Outlet):
+class NetworkMuxer(Muxer):
     """While the server is away, a stored source waits. A live one's frames are dropped."""
 
     def __init__(

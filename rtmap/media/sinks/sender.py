@@ -17,7 +17,7 @@ from typing import Any, NoReturn
 
 import av
 
-from .. import insides
+from .. import ffmpeg_abi
 from ..pyav import Packet, packet_of
 from .playout import Playout
 
@@ -82,7 +82,7 @@ def _send(output: av.container.OutputContainer, order: dict[str, Any]) -> None:
     for packet in playout:
         busy_since[0] = time.monotonic()
         output.mux(packet)
-        insides.flush(output)
+        ffmpeg_abi.flush(output)
         busy_since[0] = 0
     if order["format"] in ("rtsp", "flv"):
         time.sleep(_LINGER_SECONDS)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import av
 
-from ..options import Writing
+from ..options import OutputOptions
 from ..sources.source import Item
 from .atomic import Draft
 from .geometry import Geometry
@@ -21,7 +21,7 @@ class Sink(ABC):
         """How many it has written, if that need not be as many as it was offered."""
         return None
 
-    def __init__(self, writing: Writing) -> None:
+    def __init__(self, writing: OutputOptions) -> None:
         self._mark_partial = writing.mark_partial
         self.drafts: list[Draft] = []
 

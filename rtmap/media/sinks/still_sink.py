@@ -11,7 +11,7 @@ from ...errors import UsageError
 from ...frames.photo import Photo
 from ..address import Address, Name, failure, is_numbered, numbered, output_address
 from ..exif import Exif
-from ..options import Writing
+from ..options import OutputOptions
 from ..sources.source import Aspect, Item, Source
 from . import atomic, still_tags
 from .geometry import Geometry
@@ -32,7 +32,7 @@ class StillEncoding(NamedTuple):
     mapped_format: str
 
     @classmethod
-    def choose(cls, address: Address, writing: Writing) -> "StillEncoding | None":
+    def choose(cls, address: Address, writing: OutputOptions) -> "StillEncoding | None":
         """None if the output is not a still."""
         encoder = _ENCODERS.get(address.format or address.suffix.lstrip("."))
         if encoder is None or address.kind == "url":
@@ -71,7 +71,7 @@ def save_picture(path: Name, rgb: NDArray[Any], overwrite: bool) -> None:
 
 
 def picture_encoding(path: Name) -> StillEncoding:
-    encoding = StillEncoding.choose(output_address(Path(path)), Writing())
+    encoding = StillEncoding.choose(output_address(Path(path)), OutputOptions())
     if encoding is None:
         raise UsageError(f"{os.fspath(path)} must end in .png, .jpg or .tif")
     return encoding
@@ -79,7 +79,7 @@ def picture_encoding(path: Name) -> StillEncoding:
 
 class StillSink(Sink):
     def __init__(
-        self, address: Address, writing: Writing, encoding: StillEncoding, source: Source
+        self, address: Address, writing: OutputOptions, encoding: StillEncoding, source: Source
     ) -> None:
         super().__init__(writing)
         self._address, self._overwrite, self._encoding = address, writing.overwrite, encoding

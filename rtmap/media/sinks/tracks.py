@@ -9,14 +9,14 @@ import av
 from av.stream import Disposition
 
 from ..address import Address
-from ..options import Writing
+from ..options import OutputOptions
 from ..pyav import Packet
-from ..sources.source import Parcel, Source, Track
-from . import containers, sound_plan
-from .carriers import Copy, SoundCopy, Text, Turns
+from ..sources.source import Source, Track, TrackPacket
+from . import audio_plan, containers
+from .audio import AudioWriter
 from .choice import chosen
 from .metadata import fresh_tags
-from .sound import Sound
+from .stream_copy import AudioCopy, Copy, Text, Turns
 
 log = logging.getLogger("rtmap")
 
@@ -35,7 +35,7 @@ class Tracks:
         output: containers.Output,
         format: str,
         address: Address,
-        writing: Writing,
+        writing: OutputOptions,
         source: Source,
     ) -> None:
         self._output, self._format, self._writing = output, format, writing
@@ -46,13 +46,13 @@ class Tracks:
         self._bound = (
             untimed or address.kind == "url" or (source.live and source.address.kind == "url")
         )
-        self._carriers: dict[int, tuple[Copy | Sound, Any]] = {}
+        self._carriers: dict[int, tuple[Copy | AudioWriter, Any]] = {}
         self.covers: list[Packet] = []
         """To be written once, at the start."""
-        sounds = chosen(source.tracks, "audio", writing.audio)
+        audio_tracks = chosen(source.tracks, "audio", writing.audio)
         subtitles = chosen(source.tracks, "subtitle", writing.subtitles)
         others = [track for track in source.tracks if track.kind not in ("audio", "subtitle")]
-        for track in (*sounds, *subtitles, *others):
+        for track in (*audio_tracks, *subtitles, *others):
             if not track.foreign and (reason := self._add(track)):
                 slight = track.kind == "data" and track.codec in _HOUSEKEEPING
                 log.log(
@@ -71,46 +71,46 @@ class Tracks:
             return None if track.codec in _WRITTEN_ANEW else "data tracks are not carried over"
         if track.template is None:
             return "there is no decoder for it"
-        add = {"audio": self._sound, "subtitle": self._subtitles, "cover": self._cover}
+        add = {"audio": self._audio, "subtitle": self._subtitles, "cover": self._cover}
         if add.get(track.kind, self._attachment)(track):
             return None
-        if track.kind == "audio" and self._container.one_sound and self._carriers:
+        if track.kind == "audio" and self._container.one_audio and self._carriers:
             return f"{self._format} holds one; --audio chooses which"
         return f"it cannot be carried into {self._format}"
 
     def _copy(self, track: Track) -> Any:
         return self._output.add_stream_from_template(track.template, opaque=True)
 
-    def _keep(self, track: Track, carrier: Copy | Sound, stream: Any) -> bool:
+    def _keep(self, track: Track, carrier: Copy | AudioWriter, stream: Any) -> bool:
         stream.metadata.update(fresh_tags(track.tags, self._format))
         stream.disposition = track.disposition
         self._carriers[track.number] = carrier, stream
         return True
 
-    def _sound(self, track: Track) -> bool:
-        if self._container.one_sound and self._carriers:
+    def _audio(self, track: Track) -> bool:
+        if self._container.one_audio and self._carriers:
             return False
         mended = track.changeable or self._live
-        plan = sound_plan.plan(track, self._format, self._writing.audio_codec, mended, self._bound)
+        plan = audio_plan.plan(track, self._format, self._writing.audio_codec, mended, self._bound)
         if plan is None:
             return False
         form = plan.form
         if form is None:
-            copy, stream = SoundCopy(track, self._container.quicktime), self._copy(track)
+            copy, stream = AudioCopy(track, self._container.quicktime), self._copy(track)
             stream.time_base = copy.time_base
             return self._keep(track, copy, stream)
-        sound = Sound(track, form, plan.copies, self._live)
+        audio = AudioWriter(track, form, plan.copies, self._live)
         if plan.copies:
             stream = self._copy(track)
             if track.codec == "aac" and not stream.codec_context.extradata:
-                stream.codec_context.extradata = sound_plan.aac_header(form)
+                stream.codec_context.extradata = audio_plan.aac_header(form)
         else:
             stream = form.add_to(self._output)
-            sound.use(stream.codec_context)
+            audio.use(stream.codec_context)
         if plan.reason:
             log.info("%s is re-encoded as %s, %d Hz: %s", track, *form[:2], plan.reason)
         stream.time_base = Fraction(1, form.rate)
-        return self._keep(track, sound, stream)
+        return self._keep(track, audio, stream)
 
     def _holds(self, track: Track) -> bool:
         return containers.holds(
@@ -152,7 +152,7 @@ class Tracks:
     def _attachment(self, track: Track) -> bool:
         return self._container.covers == "attachment" and bool(self._copy(track))
 
-    def carry(self, parcel: Parcel) -> Iterator[Packet]:
+    def carry(self, parcel: TrackPacket) -> Iterator[Packet]:
         if found := self._carriers.get(parcel.track.number):
             yield from _addressed(found[0].carry(parcel), found[1])
 
@@ -162,7 +162,7 @@ class Tracks:
 
     def flush(self, picture_end: Fraction) -> Iterator[Packet]:
         for carrier, stream in self._carriers.values():
-            if self._format == "mxf" and isinstance(carrier, Sound):
+            if self._format == "mxf" and isinstance(carrier, AudioWriter):
                 yield from _addressed(carrier.end_at(picture_end), stream)
             yield from _addressed(carrier.flush(), stream)
 

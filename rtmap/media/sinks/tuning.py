@@ -8,7 +8,7 @@ import av
 import av.logging
 
 from ...errors import UsageError
-from ..options import Writing
+from ..options import OutputOptions
 from . import priority
 
 os.environ.setdefault("SVT_LOG", "1")  # The AV1 encoder otherwise prints a banner.
@@ -129,7 +129,7 @@ def _filled(settings: Settings, value: str) -> dict[str, str]:
     return {key: text.format(value) for key, text in settings.items()}
 
 
-def _amount(name: str, writing: Writing, low_delay: bool) -> dict[str, str]:
+def _amount(name: str, writing: OutputOptions, low_delay: bool) -> dict[str, str]:
     known, crf = tuning(name), writing.crf
     if writing.bitrate:
         if known.bitrate is None:
@@ -157,7 +157,7 @@ def _speed(name: str, given: str | None) -> dict[str, str]:
     return {option: preset}
 
 
-def settings(name: str, writing: Writing, low_delay: bool, keyframes: bool) -> dict[str, str]:
+def settings(name: str, writing: OutputOptions, low_delay: bool, keyframes: bool) -> dict[str, str]:
     known = tuning(name)
     return merged(
         known.always,

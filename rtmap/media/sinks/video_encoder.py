@@ -10,15 +10,15 @@ from av.codec.context import Flags
 from av.video.frame import PictureType
 
 from ...errors import RtmapError, UsageError
-from .. import insides
+from .. import ffmpeg_abi
 from ..address import cause
-from ..options import Writing
+from ..options import OutputOptions
 from ..pyav import Packet, fraction, stage
 from ..sources.source import Aspect, Captions, Item, Source
 from . import captions, metadata, priority
-from .cadence import Cadence
+from .constant_rate import RateConverter
 from .containers import Output
-from .encoders import Encoding
+from .encoders import VideoEncoding
 from .geometry import Geometry, display_matrix
 
 log = logging.getLogger("rtmap")
@@ -43,7 +43,11 @@ class VideoEncoder:
     """An output's video. It lives apart from any container, so it outlasts a connection."""
 
     def __init__(
-        self, encoding: Encoding, writing: Writing, source: Source, from_start: bool = True
+        self,
+        encoding: VideoEncoding,
+        writing: OutputOptions,
+        source: Source,
+        from_start: bool = True,
     ) -> None:
         """Without `from_start`, it makes a later part of the video."""
         self._encoding, self._source = encoding, source
@@ -74,12 +78,12 @@ class VideoEncoder:
         self._begins = (source.first.pts or 0) * source.time_base
         steady = bool(writing.rate) or encoding.is_steady
         from_zero = from_start and encoding.container.timing == "steady"
-        self._cadence = Cadence(source, self.rate, from_zero) if steady else None
+        self._rate_converter = RateConverter(source, self.rate, from_zero) if steady else None
         self._counted = encoding.container.timing == "counted" and not steady
         self.time_base = 1 / self.rate if steady or self._counted else source.time_base
         self._open(writing)
 
-    def _open(self, writing: Writing) -> None:
+    def _open(self, writing: OutputOptions) -> None:
         encoding, geometry, shelf = self._encoding, self.geometry, stage()
         options = encoding.options_for(geometry.size, self.rate)
         stream = shelf.add_stream(encoding.encoder, self.rate, options)
@@ -114,7 +118,7 @@ class VideoEncoder:
             log.warning("%s has no %s setting; it is ignored", encoding.encoder, name)
         shelf.start_encoding()  # The stream now has the encoder's parameters, for others to copy.
 
-    def _refusal(self, writing: Writing, error: Exception) -> RtmapError:
+    def _refusal(self, writing: OutputOptions, error: Exception) -> RtmapError:
         name, (width, height) = self._encoding.encoder, self.geometry.size
         text = (
             f"the {name} encoder did not start for {width}×{height} "
@@ -146,7 +150,7 @@ class VideoEncoder:
     def add_to(self, output: Output) -> av.VideoStream:
         """A stream for its packets."""
         container, display = self._encoding.container, self._display()
-        with insides.lent(self._stream, display if container.projections else {}) as lent:
+        with ffmpeg_abi.lent(self._stream, display if container.projections else {}) as lent:
             stream = output.add_stream_from_template(self._stream, opaque=True)
         if display and not (lent and container.projections):
             what = "360° projection" if "spherical" in display else "3D layout"
@@ -168,12 +172,12 @@ class VideoEncoder:
 
     def wants(self, frame: av.VideoFrame) -> bool:
         """Whether a source's frame would be used. It is to be asked of each, in order."""
-        return self._cadence is None or self._cadence.wants(frame)
+        return self._rate_converter is None or self._rate_converter.wants(frame)
 
     @property
     def keeps_frames(self) -> bool:
         """Whether each of the source's frames becomes one frame of the output."""
-        return self._cadence is None
+        return self._rate_converter is None
 
     @property
     def packet_time_base(self) -> Fraction:
@@ -181,14 +185,14 @@ class VideoEncoder:
 
     def end_at(self, time: Fraction) -> None:
         """Another encoder takes over, with the source's frame of this time."""
-        if self._cadence:
-            self._cadence.end_at(time)
+        if self._rate_converter:
+            self._rate_converter.end_at(time)
 
     def is_due_a_keyframe(self, before: Fraction, time: Fraction) -> bool:
         """Whether a source's frame is the first of an interval, given the time of the last."""
-        if self._cadence:
-            step = self._cadence.step(time)
-            if step == self._cadence.step(before):
+        if self._rate_converter:
+            step = self._rate_converter.step(time)
+            if step == self._rate_converter.step(before):
                 return False
             before, time = (step - 1) / self.rate, step / self.rate
         return self._period(before) != self._period(time)
@@ -209,7 +213,13 @@ class VideoEncoder:
             self._waiting_captions += item.data
         elif item is None or isinstance(item, av.VideoFrame):
             frame = item and self.geometry.fit(item)
-            frames = self._cadence.place(frame) if self._cadence else [frame] if frame else []
+            frames = (
+                self._rate_converter.place(frame)
+                if self._rate_converter
+                else [frame]
+                if frame
+                else []
+            )
             packets = [packet for one in frames for packet in self._encode(one)]
             return packets if frame else packets + self._finished(self._context.encode(None))
         return []
@@ -231,7 +241,7 @@ class VideoEncoder:
     @property
     def _first_time(self) -> Fraction:
         first = self._begins
-        return round(first * self.rate) / self.rate if self._cadence else first
+        return round(first * self.rate) / self.rate if self._rate_converter else first
 
     def _count(self, frame: av.VideoFrame, time: Fraction) -> None:
         off = abs((time - self._first_time) * self.rate - self.frames)

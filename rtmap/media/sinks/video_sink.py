@@ -8,13 +8,13 @@ from pathlib import Path
 import av
 
 from ..address import Address
-from ..options import Writing
+from ..options import OutputOptions
 from ..pyav import Packet, fraction
-from ..sources.source import Item, Parcel, Source
-from . import containers, metadata, outlets
+from ..sources.source import Item, Source, TrackPacket
+from . import containers, metadata, muxers
 from .atomic import Draft
-from .encoders import Encoding, misfit
-from .network import Network
+from .encoders import VideoEncoding, misfit
+from .network import NetworkMuxer
 from .sink import Sink
 from .tracks import Tracks
 from .video_encoder import VideoEncoder
@@ -24,8 +24,8 @@ class VideoSink(Sink):
     def __init__(
         self,
         address: Address,
-        writing: Writing,
-        encoding: Encoding,
+        writing: OutputOptions,
+        encoding: VideoEncoding,
         source: Source,
         reconnect_seconds: float | None = None,
     ) -> None:
@@ -36,32 +36,36 @@ class VideoSink(Sink):
         if not containers.holds(encoding.format, encoder.add_to):
             raise misfit(encoding.format, encoder.codec)
         with self._explained():
-            self._outlet = self._choose_outlet(writing, encoding, source, reconnect_seconds)
+            self._muxer = self._choose_muxer(writing, encoding, source, reconnect_seconds)
         try:
             with self._explained():
-                output = self._outlet.container
+                output = self._muxer.container
                 self._stream = encoder.add_to(output)
                 self._tracks = Tracks(output, encoding.format, address, writing, source)
                 metadata.carry(source, output, encoding.format, address.live)
-                self._outlet.prepare()
+                self._muxer.prepare()
                 self._mux(self._tracks.covers)
         except BaseException:
             self.discard()
             raise
 
-    def _choose_outlet(
-        self, writing: Writing, encoding: Encoding, source: Source, patience: float | None
-    ) -> outlets.Outlet:
+    def _choose_muxer(
+        self,
+        writing: OutputOptions,
+        encoding: VideoEncoding,
+        source: Source,
+        patience: float | None,
+    ) -> muxers.Muxer:
         address, format = self._address, encoding.format
-        options = outlets.muxer_options(address, encoding, source)
+        options = muxers.muxer_options(address, encoding, source)
         if address.kind == "url":
-            return Network(address, format, options, patience, source)
+            return NetworkMuxer(address, format, options, patience, source)
         if address.kind == "pipe":
-            return outlets.Pipe(address, format, options)
+            return muxers.PipeMuxer(address, format, options)
         if self._is_playlist:
-            return outlets.Playlist(address, options)
+            return muxers.HlsMuxer(address, options)
         self.drafts.append(Draft(address.name, writing.overwrite))
-        return outlets.file(self.drafts[0].path, format, options)
+        return muxers.file(self.drafts[0].path, format, options)
 
     @contextlib.contextmanager
     def _explained(self) -> Iterator[None]:
@@ -74,28 +78,28 @@ class VideoSink(Sink):
 
     def _mux(self, packets: Iterable[Packet]) -> None:
         for packet in packets:
-            self._outlet.mux(packet)
+            self._muxer.mux(packet)
 
     def _mux_picture(self, packets: Iterable[Packet]) -> None:
         for packet in packets:
             end = ((packet.pts or 0) + (packet.duration or 0)) * fraction(packet.time_base)
             packet.stream, self._picture_end = self._stream, max(self._picture_end, end)
-            self._outlet.mux(packet)
+            self._muxer.mux(packet)
 
     def open(self) -> None:
         with self._explained():
-            self._outlet.open()
+            self._muxer.open()
 
     def wants(self, frame: av.VideoFrame) -> bool:
         return self._encoder.wants(frame)
 
     def write(self, item: Item) -> None:
         with self._explained():
-            if isinstance(item, Parcel):
+            if isinstance(item, TrackPacket):
                 self._mux(self._tracks.carry(item))
                 return
             if isinstance(item, av.VideoFrame):
-                if self._outlet.wants_keyframe():
+                if self._muxer.wants_keyframe():
                     self._encoder.want_keyframe()
                 self._mux(self._tracks.keep_up((item.pts or 0) * fraction(item.time_base)))
             self._mux_picture(self._encoder.encode(item))
@@ -115,23 +119,23 @@ class VideoSink(Sink):
             self._mux_picture([packet])
 
     def hurry(self) -> None:
-        self._outlet.hurry()
+        self._muxer.hurry()
 
     def finish(self) -> None:
         with self._explained():
             self._mux_picture(self._encoder.encode(None))
             self._mux(self._tracks.flush(self._picture_end))
-            self._outlet.finish()
+            self._muxer.finish()
 
     def publish(self, complete: bool = True) -> Path | None:
         path = super().publish(complete)
         return Path(self._address.name) if self._is_playlist and not self._address.live else path
 
     def discard(self) -> None:
-        self._outlet.discard()
+        self._muxer.discard()
         super().discard()
 
     def abandon(self) -> None:
-        if isinstance(self._outlet, Network):
-            self._outlet.discard()
+        if isinstance(self._muxer, NetworkMuxer):
+            self._muxer.discard()
         super().discard()

@@ -18,9 +18,9 @@ from ...frames.pictures import check_size
 from .. import v4l2
 from ..address import Address, cause
 from ..cameras import CODED_FORMATS
-from ..options import Reading
+from ..options import InputOptions
 from .connection import Connection, Unreachable
-from .source import Packet, Parcel, Track
+from .source import Packet, Track, TrackPacket
 
 log = logging.getLogger("rtmap")
 
@@ -37,7 +37,7 @@ _USUAL_MATRICES = {1: 6, 3: 1, 7: 6, 8: 6, 10: 9}
 _RANGES = {1: 2, 2: 1}
 
 
-def _choose(modes: list[v4l2.Mode], now: bytes, reading: Reading) -> bytes | None:
+def _choose(modes: list[v4l2.Mode], now: bytes, reading: InputOptions) -> bytes | None:
     """The format's code. Unless one is named, it is one that has the size and rate asked for."""
     order = list(v4l2.PIXEL_FORMATS)
     usable = [
@@ -56,13 +56,13 @@ def _choose(modes: list[v4l2.Mode], now: bytes, reading: Reading) -> bytes | Non
 class Camera(Connection):
     format, time_base = "v4l2", _MICROSECONDS
 
-    def __init__(self, address: Address, reading: Reading) -> None:
+    def __init__(self, address: Address, reading: InputOptions) -> None:
         super().__init__()
         self._name, self._maps = address.name, list[mmap.mmap]()
         self._sequence: int | None = None
         with contextlib.ExitStack() as stack:
             try:
-                self._device = v4l2.Device(address.url, v4l2.CAPTURE)
+                self._device = v4l2.V4l2Device(address.url, v4l2.CAPTURE)
                 stack.callback(self.close)
                 self._set_up(reading)
                 for buffer in self._device.buffers(_BUFFERS):
@@ -79,7 +79,7 @@ class Camera(Connection):
                 raise Unreachable(f"cannot read {self._name}: {reason}") from error
             stack.pop_all()
 
-    def _set_up(self, reading: Reading) -> None:
+    def _set_up(self, reading: InputOptions) -> None:
         device = self._device
         for name, value in (reading.settings or {}).items():
             if name != "channel" or not value.isdecimal():
@@ -89,7 +89,7 @@ class Camera(Connection):
         offers = f"it offers {'; '.join(map(str, self.modes)) or 'nothing'}"
         code = _choose(self.modes, now.code, reading)
         width, height = reading.size or (now.width, now.height)
-        self._picture = given = device.picture(v4l2.Picture(width, height, code or now.code))
+        self._picture = given = device.picture(v4l2.V4l2PixFormat(width, height, code or now.code))
         if code is None or given.code != code:
             wanted = reading.pixel_format or "a format that rtmap knows"
             raise RtmapError(f"{self._name} cannot send {wanted}: {offers}")
@@ -133,7 +133,7 @@ class Camera(Connection):
             for _ in self._maps:
                 self._device.give(self._device.take().index)
 
-    def _take(self, patience: float) -> v4l2.Buffer:
+    def _take(self, patience: float) -> v4l2.V4l2Buffer:
         deadline = time.monotonic() + patience
         while (left := deadline - time.monotonic()) > 0:
             select.select([self._device.descriptor], [], [], left)
@@ -143,7 +143,7 @@ class Camera(Connection):
                 time.sleep(_RETRY_SECONDS)
         raise TimeoutError("it has stopped sending frames")
 
-    def _copy(self, buffer: v4l2.Buffer) -> Packet | None:
+    def _copy(self, buffer: v4l2.V4l2Buffer) -> Packet | None:
         """A frame owns its memory. Rows lose their padding. None if the buffer is not whole."""
         memory = np.frombuffer(self._maps[buffer.index], np.uint8)[: buffer.used]
         rows = self._rows or [(1, len(memory))]
@@ -162,7 +162,7 @@ class Camera(Connection):
             memory, target = memory[count * stride :], target[count * length :]
         return packet
 
-    def _read(self) -> Iterator[Parcel]:
+    def _read(self) -> Iterator[TrackPacket]:
         patience = _FIRST_FRAME_SECONDS
         try:
             while True:
@@ -180,7 +180,7 @@ class Camera(Connection):
                 packet.is_keyframe = self.refreshes or _is_key(
                     self.video.codec, bytes(packet)[:256]
                 )
-                yield Parcel(self.video, packet)
+                yield TrackPacket(self.video, packet)
         except OSError as error:
             self.error = "it was unplugged" if error.errno == errno.ENODEV else cause(error)
 

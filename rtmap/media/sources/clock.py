@@ -12,7 +12,7 @@ from fractions import Fraction
 from ..pyav import fraction
 from .connection import LONGEST_GOP
 from .rates import Grid
-from .source import Parcel
+from .source import TrackPacket
 
 _JUMP_SECONDS = (-1, 10)
 """In a broadcast, a step outside this range is a new clock, not a pause."""
@@ -25,11 +25,11 @@ _GAP_SECONDS = Fraction(2, 5)
 
 
 @dataclass
-class _Sound:
+class _AudioTimeline:
     offset: Fraction
     epoch: int
     expected: Fraction | None = None
-    held: list[Parcel] = field(default_factory=list)
+    held: list[TrackPacket] = field(default_factory=list)
     held_since: Fraction = Fraction(0)
 
 
@@ -42,7 +42,7 @@ class Clock:
         """The length of the picture's longer pauses ahead of keyframes, as lost segments leave."""
         self._offset, self._grid, self._step, self._may_jump = -origin, grid, step, may_jump
         self._epoch = 0
-        self._sounds: dict[int, _Sound] = {}
+        self._audio_tracks: dict[int, _AudioTimeline] = {}
         self._decoded: Fraction | None = None
         """The picture's last decoding time."""
         self._shown: Fraction | None = None
@@ -55,7 +55,9 @@ class Clock:
         """A new epoch, whose first keyframe has this time."""
         if self._shown is not None:
             end = self._shown + self._step
-            heard = max((sound.expected or end for sound in self._sounds.values()), default=end)
+            heard = max(
+                (audio.expected or end for audio in self._audio_tracks.values()), default=end
+            )
             self._begins = heard if heard - end > _OVERLAP_SECONDS else end
             self._offset, self._decoded, self.jumped = self._begins - time, None, True
             self._epoch += 1
@@ -63,97 +65,101 @@ class Clock:
     def reconnected(self, time: Fraction) -> None:
         """As `rejoin`, where nothing more of the old epoch can come."""
         self.rejoin(time)
-        for sound in self._sounds.values():
-            sound.offset, sound.expected, sound.held = self._offset, None, []
+        for audio in self._audio_tracks.values():
+            audio.offset, audio.expected, audio.held = self._offset, None, []
 
-    def place(self, parcel: Parcel) -> Iterator[Parcel]:
+    def place(self, parcel: TrackPacket) -> Iterator[TrackPacket]:
         """Gives it with its new times, now or later, unless it cannot be used."""
         if parcel.track.kind == "video":
             yield from self._place_picture(parcel)
-            for sound in self._sounds.values():
-                waited = (self._decoded or 0) - sound.held_since
-                if sound.held and (sound.epoch != self._epoch or waited > _HOLD_SECONDS):
-                    yield from self._release(sound)
+            for audio in self._audio_tracks.values():
+                waited = (self._decoded or 0) - audio.held_since
+                if audio.held and (audio.epoch != self._epoch or waited > _HOLD_SECONDS):
+                    yield from self._release(audio)
         elif parcel.track.kind == "audio" and self._may_jump:
-            yield from self._place_sound(parcel)
+            yield from self._place_audio(parcel)
         else:
             yield _moved(parcel, self._offset)
 
-    def flush(self) -> Iterator[Parcel]:
-        for sound in self._sounds.values():
-            yield from self._release(sound)
+    def flush(self) -> Iterator[TrackPacket]:
+        for audio in self._audio_tracks.values():
+            yield from self._release(audio)
 
-    def _has_jumped(self, parcel: Parcel, stamp: Fraction, shown: Fraction) -> bool:
+    def _has_jumped(self, parcel: TrackPacket, dts: Fraction, pts: Fraction) -> bool:
         if not self._may_jump or self._decoded is None or self._shown is None:
             return False
-        step = stamp + self._offset - self._decoded
-        repeats = parcel.packet.is_keyframe and shown + self._offset < self._shown
+        step = dts + self._offset - self._decoded
+        repeats = parcel.packet.is_keyframe and pts + self._offset < self._shown
         return repeats or not _JUMP_SECONDS[0] <= step <= _JUMP_SECONDS[1] + self._step
 
-    def _place_picture(self, parcel: Parcel) -> Iterator[Parcel]:
+    def _place_picture(self, parcel: TrackPacket) -> Iterator[TrackPacket]:
         self._grid.place(parcel.packet, fraction(parcel.packet.time_base))
-        stamp, shown = parcel.stamp, parcel.shown
-        if stamp is None or shown is None:
+        dts, pts = parcel.dts, parcel.pts
+        if dts is None or pts is None:
             yield parcel
             return
-        if self._waited or self._has_jumped(parcel, stamp, shown):
+        if self._waited or self._has_jumped(parcel, dts, pts):
             if not parcel.packet.is_keyframe and self._waited < LONGEST_GOP:
                 self._waited += 1
                 self.skipped += 1
                 return
             self._waited = 0
-            self.rejoin(shown)
-        stamp, shown = stamp + self._offset, shown + self._offset
-        if self._begins is not None and shown < self._begins:
+            self.rejoin(pts)
+        dts, pts = dts + self._offset, pts + self._offset
+        if self._begins is not None and pts < self._begins:
             return  # In an open GOP, it leans on a frame from before the join.
-        gap = 0 if self._decoded is None else stamp - self._decoded - self._step
+        gap = 0 if self._decoded is None else dts - self._decoded - self._step
         self.gaps += gap if gap > _GAP_SECONDS and parcel.packet.is_keyframe else 0
         joins = self._decoded is None and self._epoch > 0
         self._decoded, self._shown = (
-            stamp,
-            shown if self._shown is None else max(self._shown, shown),
+            dts,
+            pts if self._shown is None else max(self._shown, pts),
         )
         yield _moved(parcel, self._offset, joins)
 
-    def _place_sound(self, parcel: Parcel) -> Iterator[Parcel]:
-        sound = self._sounds.setdefault(parcel.track.number, _Sound(self._offset, self._epoch))
-        stamp = parcel.stamp
-        if sound.held:
-            sound.held.append(parcel)
-        elif stamp is None:
+    def _place_audio(self, parcel: TrackPacket) -> Iterator[TrackPacket]:
+        audio = self._audio_tracks.setdefault(
+            parcel.track.number, _AudioTimeline(self._offset, self._epoch)
+        )
+        dts = parcel.dts
+        if audio.held:
+            audio.held.append(parcel)
+        elif dts is None:
             yield parcel
-        elif sound.expected is None:
-            yield self._go_on(sound, parcel, self._offset, sound.epoch != self._epoch)
+        elif audio.expected is None:
+            yield self._go_on(audio, parcel, self._offset, audio.epoch != self._epoch)
         else:
-            step = stamp + sound.offset - sound.expected
-            if sound.epoch != self._epoch:  # The last of the old epoch may come late.
-                new = abs(stamp + self._offset - sound.expected) <= abs(step)
-                yield self._go_on(sound, parcel, self._offset if new else sound.offset, new)
+            step = dts + audio.offset - audio.expected
+            if audio.epoch != self._epoch:  # The last of the old epoch may come late.
+                new = abs(dts + self._offset - audio.expected) <= abs(step)
+                yield self._go_on(audio, parcel, self._offset if new else audio.offset, new)
             elif _SOUND_JUMP_SECONDS[0] <= step <= _SOUND_JUMP_SECONDS[1]:
-                yield self._go_on(sound, parcel, sound.offset, False)
+                yield self._go_on(audio, parcel, audio.offset, False)
             else:
-                sound.held, sound.held_since = [parcel], self._decoded or Fraction(0)
+                audio.held, audio.held_since = [parcel], self._decoded or Fraction(0)
 
-    def _go_on(self, sound: _Sound, parcel: Parcel, offset: Fraction, joins: bool) -> Parcel:
-        sound.offset = offset
+    def _go_on(
+        self, audio: _AudioTimeline, parcel: TrackPacket, offset: Fraction, joins: bool
+    ) -> TrackPacket:
+        audio.offset = offset
         if joins:
-            sound.epoch = self._epoch
-        if (stamp := parcel.stamp) is not None:
-            sound.expected = stamp + offset + parcel.length
+            audio.epoch = self._epoch
+        if (dts := parcel.dts) is not None:
+            audio.expected = dts + offset + parcel.length
         return _moved(parcel, offset, joins)
 
-    def _release(self, sound: _Sound) -> Iterator[Parcel]:
-        held, sound.held = sound.held, []
+    def _release(self, audio: _AudioTimeline) -> Iterator[TrackPacket]:
+        held, audio.held = audio.held, []
         if held:
-            stamp, offset = held[0].stamp or Fraction(0), self._offset
-            alone = abs(stamp + offset - sound.held_since) > _JUMP_SECONDS[1]
-            if alone and sound.epoch == self._epoch and sound.expected is not None:
-                offset = sound.expected - stamp  # Only the sound's clock was set anew.
+            dts, offset = held[0].dts or Fraction(0), self._offset
+            alone = abs(dts + offset - audio.held_since) > _JUMP_SECONDS[1]
+            if alone and audio.epoch == self._epoch and audio.expected is not None:
+                offset = audio.expected - dts  # Only the sound's clock was set anew.
             for parcel in held:
-                yield self._go_on(sound, parcel, offset, parcel is held[0])
+                yield self._go_on(audio, parcel, offset, parcel is held[0])
 
 
-def _moved(parcel: Parcel, offset: Fraction, joins: bool = False) -> Parcel:
+def _moved(parcel: TrackPacket, offset: Fraction, joins: bool = False) -> TrackPacket:
     packet = parcel.packet
     if offset and (ticks := round(offset / fraction(packet.time_base))):
         packet.pts = None if packet.pts is None else packet.pts + ticks

@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import Any
 
 from ...errors import RtmapError
-from .source import Parcel, Track
+from .source import Track, TrackPacket
 
 LONGEST_GOP = 1200
 """In frames. A stream that has marked no keyframe by then is taken to mark none."""
@@ -52,11 +52,11 @@ class Connection(ABC):
         """Frames ahead of the first keyframe."""
         self.dropped = 0
         """Frames that a device had no room for."""
-        self.head: deque[Parcel] = deque()
-        self._rest: Iterator[Parcel] | None = None
+        self.head: deque[TrackPacket] = deque()
+        self._rest: Iterator[TrackPacket] | None = None
 
     @abstractmethod
-    def _read(self) -> Iterator[Parcel]:
+    def _read(self) -> Iterator[TrackPacket]:
         """Sets `error` if it ends early."""
 
     @abstractmethod
@@ -78,7 +78,7 @@ class Connection(ABC):
         """After reading: whether it had said how long it is, and has all been read."""
         return False
 
-    def look_ahead(self, frames: int = 1) -> list[Parcel]:
+    def look_ahead(self, frames: int = 1) -> list[TrackPacket]:
         """Reads so many frames into `head`, from a keyframe on, and gives them."""
         self._rest = self._rest or self._read()
         found = [parcel for parcel in self.head if parcel.track.kind == "video"]
@@ -96,7 +96,7 @@ class Connection(ABC):
             self.head.append(parcel)
         return found
 
-    def parcels(self) -> Iterator[Parcel]:
+    def parcels(self) -> Iterator[TrackPacket]:
         self._rest = self._rest or self._read()
         while self.head:
             yield self.head.popleft()

@@ -15,7 +15,7 @@ from ..filters import Chain
 from ..pyav import fraction
 from .camera_log import Declared
 from .losses import Losses
-from .source import Aspect, Captions, Item, Packet, Parcel, Track
+from .source import Aspect, Captions, Item, Packet, Track, TrackPacket
 
 _LEAST_STEP = Fraction(1, 1000)
 """Matroska keeps milliseconds, so frames must be this far apart to stay distinct."""
@@ -26,7 +26,7 @@ _LONGEST_BARREN_RUN = 300
 _HOLD_CAPTIONS = ("h264", "hevc", "mpeg2video", "av1")
 
 
-class Decoding:
+class VideoDecoder:
     def __init__(
         self,
         time_base: Fraction,
@@ -62,7 +62,7 @@ class Decoding:
             except av.FFmpegError as error:
                 raise RtmapError(f"the decoder refuses its options: {cause(error)}") from error
 
-    def decode(self, parcel: Parcel) -> Iterator[Item]:
+    def decode(self, parcel: TrackPacket) -> Iterator[Item]:
         if parcel.track is not self._track:
             yield from self.drain()
             self._begin(parcel.track)

@@ -17,14 +17,14 @@ from av.stream import Discard, Disposition, Stream
 
 from ...errors import RtmapError, UsageError
 from ...frames.pictures import MAX_PIXELS
-from .. import cameras, insides, protocols
+from .. import cameras, ffmpeg_abi, protocols
 from ..address import Address, cause
-from ..options import Reading
+from ..options import InputOptions
 from ..pyav import ANY_TAGS, fraction, stage
 from . import adts, selection
 from .connection import Connection, Unreachable
 from .rates import is_rate
-from .source import DEFAULT_RATE, Packet, Parcel, Track
+from .source import DEFAULT_RATE, Packet, Track, TrackPacket
 
 log = logging.getLogger("rtmap")
 
@@ -52,7 +52,7 @@ def _silence(address: Address) -> float:
     return STALL_SECONDS if address.scheme in ("udp", "rtp", "tcp") else protocols.CONNECT_SECONDS
 
 
-def _options(address: Address, reading: Reading) -> dict[str, str]:
+def _options(address: Address, reading: InputOptions) -> dict[str, str]:
     options = cameras.capture_options(
         address.format, reading.size, reading.pixel_format, reading.rate
     )
@@ -95,7 +95,7 @@ def _hint(address: Address, error: Exception) -> str:
     return ""
 
 
-def _refusal(address: Address, reading: Reading, error: Exception) -> RtmapError:
+def _refusal(address: Address, reading: InputOptions, error: Exception) -> RtmapError:
     # Errors from opening the input name it. Those from starting a decoder's hardware do not.
     opening = isinstance(error, RtmapError | TimeoutError) or getattr(error, "filename", None)
     if reading.hwaccel and not opening:
@@ -113,20 +113,20 @@ def _refusal(address: Address, reading: Reading, error: Exception) -> RtmapError
 
 
 class Demuxer(Connection):
-    def __init__(self, address: Address, reading: Reading, timeout: float | None) -> None:
+    def __init__(self, address: Address, reading: InputOptions, timeout: float | None) -> None:
         """`timeout` is for opening, and holds for servers and devices."""
         super().__init__()
         self._address, self._reading, self._timeout = address, reading, timeout
         self._sought, self._whole_packets, self._end = False, Counter[int](), 0.0
         self._start = math.inf
         for name in reading.settings or ():
-            if not insides.is_option(name):
+            if not ffmpeg_abi.is_option(name):
                 raise UsageError(f"FFmpeg has no input option {name!r}")
         if address.scheme == "pipe":
             _widen_pipe(int(address.url.partition(":")[2]))
         self._open({})
         try:
-            if address.kind == "file" and self._has_unknown_sound():
+            if address.kind == "file" and self._has_unknown_audio():
                 self.close()
                 self._open(_LONG_PROBE)
             self._describe()
@@ -168,14 +168,14 @@ class Demuxer(Connection):
         silent = (late and not named) or isinstance(error, av.TimeoutError)
         return TimeoutError("nothing arrived in time") if silent else error
 
-    def _has_unknown_sound(self) -> bool:
+    def _has_unknown_audio(self) -> bool:
         contexts = (stream.codec_context for stream in self._container.streams.audio)
         return any(context and not context.sample_rate for context in contexts)
 
     def _pass_on_settings(self) -> None:
         decoder, networked = self.video.decoder, self._address.kind == "url"
         for name, value in (self._reading.settings or {}).items():
-            if insides.takes_option(self._container, name, networked):
+            if ffmpeg_abi.takes_option(self._container, name, networked):
                 continue
             known = decoder.supported_options
             if name not in {option.name for option in (*known.generic, *known.private)}:
@@ -203,7 +203,7 @@ class Demuxer(Connection):
         self.time_base = fraction(stream.time_base) or Fraction(1, 90000)
         self.pixel_aspect = fraction(stream.sample_aspect_ratio) or Fraction(1)
         self.tags, self.chapters = dict(container.metadata), container.chapters()
-        self.side_data = insides.side_data(stream, "frame_cropping", "spherical", "stereo_3d")
+        self.side_data = ffmpeg_abi.side_data(stream, "frame_cropping", "spherical", "stereo_3d")
         if stream.disposition & Disposition.multilayer:
             self.left_out = ["the picture's second view"]
         self._list_tracks()
@@ -233,7 +233,7 @@ class Demuxer(Connection):
         decoder = stream.codec_context
         codec = decoder.codec.canonical_name if decoder else None
         if stream.type == "data":
-            tag = insides.codec_tag(stream)
+            tag = ffmpeg_abi.codec_tag(stream)
             codec = tag.decode() if tag.isalnum() else getattr(stream, "name", None)
         template = None
         if stream.type == "attachment" or (decoder and stream is not self._stream):
@@ -261,9 +261,9 @@ class Demuxer(Connection):
                 raise self._or_silence(error, last) from None
 
     def _follow_codec(self, stream: Stream, known: dict[int, int]) -> None:
-        codec = insides.codec_id(stream)
+        codec = ffmpeg_abi.codec_id(stream)
         if known.setdefault(stream.index, codec) != codec:
-            known[stream.index], name = codec, insides.codec_name(codec)
+            known[stream.index], name = codec, ffmpeg_abi.codec_name(codec)
             with contextlib.suppress(ValueError):
                 self._tracks[stream.index] = dataclasses.replace(
                     self._tracks[stream.index],
@@ -275,11 +275,11 @@ class Demuxer(Connection):
         """FFmpeg goes on cutting the new codec's packets by the old one's rules."""
         if self.format != "mpegts":
             return False
-        codec, foreign = insides.codec_id(packet.stream), _FOREIGN_STARTS.get(self.video.codec)
+        codec, foreign = ffmpeg_abi.codec_id(packet.stream), _FOREIGN_STARTS.get(self.video.codec)
         changed = known.setdefault(packet.stream_index, codec) != codec
         return changed or bool(foreign and foreign in bytes(packet))
 
-    def _read(self) -> Iterator[Parcel]:
+    def _read(self) -> Iterator[TrackPacket]:
         container, codecs = self._container, dict[int, int]()
         timers, place = defaultdict[int, adts.Timer](adts.Timer), 0
         try:
@@ -308,7 +308,7 @@ class Demuxer(Connection):
                     timers[track.number].place(packet)
                 elif track.codec in _UNMARKED:
                     packet.is_keyframe = True
-                yield Parcel(track, packet)
+                yield TrackPacket(track, packet)
         except GeneratorExit:  # As above.
             raise
         except (av.FFmpegError, OSError) as error:
@@ -317,19 +317,19 @@ class Demuxer(Connection):
             )
             self.error = None if self.hung_up else cause(error) + _hint(self._address, error)
         if not selection.has_variants(container) and (
-            late := insides.stream_count(container) - len(container.streams)
+            late := ffmpeg_abi.stream_count(container) - len(container.streams)
         ):
             log.warning(
                 "%s: %d tracks that began on the way are left out", self._address.name, late
             )
 
-    def look_ahead(self, frames: int = 1) -> list[Parcel]:
+    def look_ahead(self, frames: int = 1) -> list[TrackPacket]:
         """FFmpeg gives RTSP's first frame no time. It goes one step ahead of those that follow."""
         found = super().look_ahead(frames)
-        if self.format == "rtsp" and found and found[0].shown is None:
+        if self.format == "rtsp" and found and found[0].pts is None:
             reordered = self._stream.codec_context.has_b_frames
             found = super().look_ahead(max(frames, _REORDERED_FRAMES if reordered else 2))
-            if times := [parcel.shown for parcel in found if parcel.shown is not None]:
+            if times := [parcel.pts for parcel in found if parcel.pts is not None]:
                 step = 1 / next(filter(is_rate, self.rates), DEFAULT_RATE)
                 found[0].packet.pts = round((min(times) - step) / self.time_base)
         return found
@@ -354,9 +354,9 @@ class Demuxer(Connection):
         listed = len(self._stream.index_entries) if self.format == "mov" and not self._sought else 0
         if (lacking := listed - self._whole_packets[self._stream.index]) > 0:
             return f"{lacking} of its {listed} frames are missing"
-        for sound in self._container.streams.audio if listed else ():
-            if self._whole_packets[sound.index] < len(sound.index_entries):
-                return f"parts of audio track {sound.index} are missing"
+        for audio in self._container.streams.audio if listed else ():
+            if self._whole_packets[audio.index] < len(audio.index_entries):
+                return f"parts of audio track {audio.index} are missing"
         short = self.seconds - self._end
         if not listed and short > _TOLERANCE_SECONDS + 2 / (self.rates[0] or 25):
             return f"the last {short:.1f} s of {self.seconds:.1f} s are missing"

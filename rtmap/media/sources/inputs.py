@@ -9,7 +9,7 @@ import av
 
 from ...errors import RtmapError
 from ..address import Address, input_address, members
-from ..options import Reading
+from ..options import InputOptions
 from . import stills
 from .source import DEFAULT_RATE, Item, Source
 from .video import VideoSource
@@ -30,7 +30,7 @@ class StillSource(Source):
 class SequenceSource(Source):
     """Numbered pictures, shown one after another. A gap in the numbers is closed."""
 
-    def __init__(self, address: Address, reading: Reading) -> None:
+    def __init__(self, address: Address, reading: InputOptions) -> None:
         self.address, self.codec = address, address.suffix.lstrip(".")
         self.rate = reading.rate or DEFAULT_RATE
         self.time_base = 1 / self.rate
@@ -50,7 +50,7 @@ class SequenceSource(Source):
         self._errors.clear()
 
     def _frame(self, number: int) -> av.VideoFrame:
-        source = open_source(input_address(self._paths[number]), Reading())
+        source = open_source(input_address(self._paths[number]), InputOptions())
         source.close()
         source.first.pts, source.first.duration, source.first.time_base = number, 1, self.time_base
         return source.first
@@ -68,7 +68,7 @@ class SequenceSource(Source):
         return f"{len(self._errors)} of its {len(self._paths)} frames are lost ({self._errors[0]})"
 
 
-def open_source(address: Address, reading: Reading) -> Source:
+def open_source(address: Address, reading: InputOptions) -> Source:
     if address.kind == "sequence":
         return SequenceSource(address, reading)
     if address.kind == "file" and not address.format and (frame := stills.read(Path(address.name))):

@@ -2,7 +2,7 @@
 
 import av
 
-from .source import Packet, Parcel
+from .source import Packet, TrackPacket
 
 _REORDER_FRAMES = 32
 _HIDE_FRAMES = ("vp8", "vp9", "av1", "mpeg4")
@@ -22,7 +22,7 @@ class Losses:
         """For each of the last packets that was marked as damaged, how many have followed."""
         self._after_key = True
 
-    def sent(self, parcel: Parcel) -> None:
+    def sent(self, parcel: TrackPacket) -> None:
         packet = parcel.packet
         marks = [count + 1 for count in self._since_mark]
         marks += [0] * (packet.is_corrupt and self.frames > 0)

@@ -6,7 +6,7 @@ from av.stream import Disposition
 from ...colour.signal import TRANSFER_CODES
 from ...errors import RtmapError
 from ...frames.pictures import check_size
-from .. import insides
+from .. import ffmpeg_abi
 from ..pyav import fraction
 
 _TEXT_CODECS = ("ansi", "bintext", "xbin", "idf")
@@ -69,6 +69,6 @@ def has_variants(container: av.container.InputContainer) -> bool:
 
 def strangers(container: av.container.InputContainer, video: av.VideoStream) -> set[int]:
     """The numbers of the streams that belong only to other programmes."""
-    programmes = insides.programmes(container)
+    programmes = ffmpeg_abi.programmes(container)
     own = next((streams for streams in programmes if video.index in streams), None)
     return set() if own is None else set().union(*programmes) - own

@@ -49,7 +49,7 @@ class Track:
         return f"{self.kind} track {self.number} ({known})"
 
 
-class Parcel(NamedTuple):
+class TrackPacket(NamedTuple):
     """A packet, and the track that it belongs to."""
 
     track: Track
@@ -58,13 +58,13 @@ class Parcel(NamedTuple):
     """Whether it is its track's first since the source's clock was set anew."""
 
     @property
-    def stamp(self) -> Fraction | None:
+    def dts(self) -> Fraction | None:
         """When it is decoded, in seconds."""
         ticks = self.packet.pts if self.packet.dts is None else self.packet.dts
         return None if ticks is None else ticks * fraction(self.packet.time_base)
 
     @property
-    def shown(self) -> Fraction | None:
+    def pts(self) -> Fraction | None:
         ticks = self.packet.dts if self.packet.pts is None else self.packet.pts
         return None if ticks is None else ticks * fraction(self.packet.time_base)
 
@@ -85,7 +85,7 @@ class Aspect(NamedTuple):
     ratio: Fraction
 
 
-Item = av.VideoFrame | Parcel | Captions | Aspect
+Item = av.VideoFrame | TrackPacket | Captions | Aspect
 
 
 class Source(ABC):

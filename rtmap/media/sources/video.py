@@ -13,19 +13,19 @@ import av
 from ...errors import RtmapError
 from .. import cameras, protocols
 from ..address import Address
-from ..options import Reading
+from ..options import InputOptions
 from ..pyav import fraction
-from . import broadcast, rates
+from . import live_reader, rates
 from .camera import Camera
 from .camera_log import declared
 from .clock import Clock
 from .connection import Connection, Unreachable
-from .decoding import Decoding
+from .decoding import VideoDecoder
 from .demuxer import BAD_SIZE, Demuxer
 from .losses import Losses
-from .source import Item, Packet, Parcel, Source
-from .supply import Supply
-from .window import Window
+from .packet_reader import PacketReader
+from .source import Item, Packet, Source, TrackPacket
+from .trim import Trim
 
 log = logging.getLogger("rtmap")
 
@@ -35,7 +35,7 @@ _TIMED_FRAMES = 16
 """So many are read ahead, to see their rate."""
 
 
-def _connect(address: Address, reading: Reading, timeout: float | None) -> Connection:
+def _connect(address: Address, reading: InputOptions, timeout: float | None) -> Connection:
     if address.format in cameras.V4L2:
         return Camera(address, reading)
     return Demuxer(address, reading, timeout)
@@ -44,15 +44,15 @@ def _connect(address: Address, reading: Reading, timeout: float | None) -> Conne
 class VideoSource(Source):
     _midway = False
 
-    def __init__(self, address: Address, reading: Reading) -> None:
+    def __init__(self, address: Address, reading: InputOptions) -> None:
         self.address, self._reading, self.length = address, reading, reading.duration
         self._connect = functools.partial(_connect, address, reading)
-        self._supply = Supply(self._first_connection())
+        self._reader = PacketReader(self._first_connection())
         try:
-            self._describe(self._supply.connection)
+            self._describe(self._reader.connection)
             self._find_first()
         except BaseException:
-            self._supply.close()
+            self._reader.close()
             raise
 
     def _first_connection(self) -> Connection:
@@ -60,7 +60,7 @@ class VideoSource(Source):
         if address.scheme in ("udp", "rtp") and patience is None:
             # Nothing tells a sender that has not begun from one that is not there.
             seconds = protocols.CONNECT_SECONDS
-            return broadcast.wait_for(self._connect, address, seconds, threading.Event())
+            return live_reader.wait_for(self._connect, address, seconds, threading.Event())
         try:
             limit = (patience or math.inf) if address.listens else protocols.CONNECT_SECONDS
             return self._connect(None if math.isinf(limit) else limit)
@@ -69,7 +69,7 @@ class VideoSource(Source):
                 raise
             log.warning("%s; waiting for it", error)
         try:
-            return broadcast.wait_for(self._connect, address, patience, threading.Event())
+            return live_reader.wait_for(self._connect, address, patience, threading.Event())
         except Unreachable as error:
             raise RtmapError(f"{error}; gave up after waiting {patience:g} s for it") from None
 
@@ -107,7 +107,7 @@ class VideoSource(Source):
         claims = (*connection.rates, coded, self._reading.rate or Fraction(0))
         if not self.live or not any(map(rates.is_rate, claims)):
             frames = connection.look_ahead(1 if self.is_still else _TIMED_FRAMES)
-        times = [time for parcel in frames if (time := parcel.shown) is not None]
+        times = [time for parcel in frames if (time := parcel.pts) is not None]
         self.rate = rates.frame_rate(claims, times)
         self._grid = rates.Grid(self.rate, connection.time_base, times)
         self.time_base = self._grid.time_base
@@ -124,19 +124,19 @@ class VideoSource(Source):
         self._begins = (self._opens if self.live else begins) - self.origin + (start or 0)
 
     def _start(self, connection: Connection, decode: bool = True) -> None:
-        self._supply = Supply(connection)
+        self._reader = PacketReader(connection)
         if self.live and self.address.kind != "pipe":
-            self._supply = broadcast.Broadcast(
+            self._reader = live_reader.LiveReader(
                 connection, self._connect, self.address, self._reading
             )
         self._clock = Clock(self.origin, self._grid, 1 / self.rate, self._may_jump)
         self._losses = Losses(self.codec)
         self._ahead: list[Item] = []
-        self._cut, parcels = self._window(), self._supply.parcels(self._clock)
+        self._cut, parcels = self._window(), self._reader.parcels(self._clock)
         self._rest = self._cut.items(parcels, self._decoding(self._losses) if decode else None)
 
     def _find_first(self) -> None:
-        connection = self._supply.connection
+        connection = self._reader.connection
         self._sampled = connection.refreshes and bool(connection.head)
         if self._sampled:
             # It only shows what will come. The recording starts when its frames are wanted.
@@ -155,7 +155,7 @@ class VideoSource(Source):
                     return
         except RtmapError as error:
             raise self.address.failure("read", error) from error
-        reason = self._supply.failure or "no frame of it could be decoded"
+        reason = self._reader.failure or "no frame of it could be decoded"
         if not self._had_size:
             reason += f": {BAD_SIZE}"
         if self._reading.start and self._losses.frames:
@@ -167,7 +167,7 @@ class VideoSource(Source):
 
         Without `decode`, the video comes as parcels too.
         """
-        self._supply.close()
+        self._reader.close()
         self._midway = seconds is not None
         connection = self._connect(protocols.CONNECT_SECONDS)
         if seconds is not None or self._reading.start:
@@ -184,29 +184,29 @@ class VideoSource(Source):
             return 1
         return self._listed_frames or super().expected_frames
 
-    def _window(self) -> Window:
-        slack = self._supply.connection.time_base / 2
-        return Window(
+    def _window(self) -> Trim:
+        slack = self._reader.connection.time_base / 2
+        return Trim(
             -slack if self._reading.start or self._cut_in else None,
             self._begins + self.length - slack if self.length else None,
             self.live,
             any(track.kind in ("audio", "subtitle") for track in self.tracks),
         )
 
-    def _decoding(self, losses: Losses) -> Decoding:
-        return Decoding(
+    def _decoding(self, losses: Losses) -> VideoDecoder:
+        return VideoDecoder(
             self.time_base, self.rate, self.live, self._crop, self._log, losses, self._midway
         )
 
     def items(self) -> Iterator[Item]:
         try:
-            connection = self._supply.connection
+            connection = self._reader.connection
             if self._sampled:
                 connection.refresh()
                 for parcel in connection.look_ahead():
-                    self.origin = (parcel.shown or Fraction(0)) + (self._reading.start or 0)
+                    self.origin = (parcel.pts or Fraction(0)) + (self._reading.start or 0)
                 self._start(connection)
-            self._supply.begin()
+            self._reader.begin()
             while self._ahead:
                 yield self._ahead.pop(0)
             if not self.is_still:
@@ -217,14 +217,16 @@ class VideoSource(Source):
     def video_packets(self) -> Iterator[Packet]:
         """Reads again, without decoding."""
         self.restart(decode=False)
-        parcels = (item for item in self.items() if isinstance(item, Parcel))
+        parcels = (item for item in self.items() if isinstance(item, TrackPacket))
         return (parcel.packet for parcel in parcels if parcel.track.kind == "video")
 
-    def other_parcels(self) -> Iterator[Parcel]:
+    def other_parcels(self) -> Iterator[TrackPacket]:
         """Reads the other tracks again."""
         self.restart(decode=False)
         return (
-            one for one in self.items() if isinstance(one, Parcel) and one.track.kind != "video"
+            one
+            for one in self.items()
+            if isinstance(one, TrackPacket) and one.track.kind != "video"
         )
 
     @property
@@ -242,22 +244,22 @@ class VideoSource(Source):
 
     @property
     def is_away(self) -> bool:
-        return self._supply.is_away
+        return self._reader.is_away
 
     def loss(self) -> str | None:
-        failure = None if self._cut.reached and self.live else self._supply.failure
+        failure = None if self._cut.reached and self.live else self._reader.failure
         # A few lost packets are normal on the air, and get only a warning.
         damage = [] if self.paced else self._losses.report(self.first.pts or 0)
         return "; ".join(filter(None, [failure, *damage])) or None
 
     def remarks(self) -> list[str]:
-        remarks = self._supply.remarks()
+        remarks = self._reader.remarks()
         if self._clock.skipped:
             remarks.append(f"{self._clock.skipped} frames after a join had no keyframe to lean on")
         return remarks + (self._losses.report(None) if self.paced else [])
 
     def interrupt(self) -> None:
-        self._supply.interrupt()
+        self._reader.interrupt()
 
     def close(self) -> None:
-        self._supply.close()
+        self._reader.close()

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable
 
 from ..address import Address
-from ..options import Reading
+from ..options import InputOptions
 from . import demuxer
 from .source import Source
 
@@ -18,7 +18,7 @@ class Watch:
         self._address, self._explained, self._last = address, explained, 0.0
 
     @classmethod
-    def opening(cls, address: Address, reading: Reading) -> "Watch":
+    def opening(cls, address: Address, reading: InputOptions) -> "Watch":
         retried = address.kind in ("url", "device") and not address.listens
         return cls(address, lambda: retried and bool(reading.reconnect))
 

@@ -13,8 +13,8 @@ import av
 
 from ..pyav import Packet, fraction, packet_of, refilled
 from ..sources import adts
-from ..sources.source import Parcel, Track
-from .sound_plan import Form, silence
+from ..sources.source import Track, TrackPacket
+from .audio_plan import AudioParameters, silence
 
 log = logging.getLogger("rtmap")
 
@@ -30,10 +30,10 @@ _NO_CLIPPING = {"rematrix_maxval": "1"}
 _SLIGHT_CUT_SECONDS = Fraction(3, 10)
 
 
-class Sound:
+class AudioWriter:
     """If it `copies`, packets go through as they are until the source's form changes."""
 
-    def __init__(self, track: Track, form: Form, copies: bool, live: bool) -> None:
+    def __init__(self, track: Track, form: AudioParameters, copies: bool, live: bool) -> None:
         self._label, self._track, self._form, self._live = str(track), track, form, live
         self._codec, self._copies = track.codec, copies
         self._tick, self._channels = Fraction(1, form.rate), form.channels
@@ -59,10 +59,10 @@ class Sound:
             self._warned.add(text)
             log.warning("%s: %s", self._label, text)
 
-    def carry(self, parcel: Parcel) -> Iterator[Packet]:
+    def carry(self, parcel: TrackPacket) -> Iterator[Packet]:
         self._mending |= parcel.after_join or parcel.track is not self._track
         self._track = parcel.track
-        if parcel.shown is None and (self._next is None or self._mending):
+        if parcel.pts is None and (self._next is None or self._mending):
             return  # There is no telling where it belongs.
         try:
             frames = parcel.track.decoder.decode(parcel.packet) if parcel.track.decoder else []
@@ -104,12 +104,12 @@ class Sound:
         self._cut = self._cut + seconds if seconds and self._next else Fraction(0)
         self._longest_cut = max(self._longest_cut, self._cut)
 
-    def _copy(self, parcel: Parcel, decoded: int) -> Iterator[Packet]:
+    def _copy(self, parcel: TrackPacket, decoded: int) -> Iterator[Packet]:
         usual = self._track.decoder.frame_size if self._codec != "opus" else 0
         samples = max(decoded, usual) or round(parcel.length / self._tick) or 960
         if self._next is None:
-            self._next = round((parcel.shown or 0) / self._tick) * self._tick
-        slip = self._slip(parcel.shown, samples * self._tick / 2)
+            self._next = round((parcel.pts or 0) / self._tick) * self._tick
+        slip = self._slip(parcel.pts, samples * self._tick / 2)
         self._count_cut(samples * self._tick if slip < 0 else Fraction(0))
         if slip < 0:
             return

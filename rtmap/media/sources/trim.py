@@ -6,14 +6,14 @@ from fractions import Fraction
 import av
 
 from ..pyav import fraction
-from .decoding import Decoding
-from .source import Aspect, Item, Parcel
+from .decoding import VideoDecoder
+from .source import Aspect, Item, TrackPacket
 
 _LOOK_PAST_SECONDS = {False: Fraction(2), True: Fraction(1, 2)}
 """Other tracks may come this much later than the picture of the same time: stored, and live."""
 
 
-class Window:
+class Trim:
     def __init__(
         self, begin: Fraction | None, end: Fraction | None, live: bool, has_others: bool
     ) -> None:
@@ -22,14 +22,14 @@ class Window:
         self._begin, self._end = begin, end
         self._look_past = _LOOK_PAST_SECONDS[live] if has_others or not live else 0
 
-    def _holds(self, parcel: Parcel) -> bool:
-        time = parcel.shown
+    def _holds(self, parcel: TrackPacket) -> bool:
+        time = parcel.pts
         if time is None or parcel.track.kind == "cover":
             return True
         early = self._begin is not None and time < 0 and time + parcel.length <= 0
         return not early and (self._end is None or time < self._end)
 
-    def _frames(self, items: Iterator[Item], decoding: Decoding) -> Iterator[Item]:
+    def _frames(self, items: Iterator[Item], decoding: VideoDecoder) -> Iterator[Item]:
         asides: list[Item] = []
         for item in items:
             if not isinstance(item, av.VideoFrame):
@@ -47,7 +47,9 @@ class Window:
                 yield from (aside for aside in asides if isinstance(aside, Aspect))
             asides = []
 
-    def items(self, parcels: Iterator[Parcel], decoding: Decoding | None) -> Iterator[Item]:
+    def items(
+        self, parcels: Iterator[TrackPacket], decoding: VideoDecoder | None
+    ) -> Iterator[Item]:
         """Without `decoding`, the picture stays in its parcels."""
         for parcel in parcels:
             if parcel.track.kind != "video" or decoding is None:
@@ -56,7 +58,7 @@ class Window:
             elif not self.reached:
                 yield from self._frames(decoding.decode(parcel), decoding)
             if parcel.track.kind == "video" and self._end is not None:
-                time = parcel.shown
+                time = parcel.pts
                 past = self.reached if time is None else time >= self._end + self._look_past
                 if past and (self.reached or decoding is None):
                     return

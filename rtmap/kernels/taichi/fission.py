@@ -2,7 +2,7 @@
 
 A pixel's work is a chain of some 250 cycles, far more than a processor looks ahead. In one loop it
 mostly waits for its last result. In short ones, it overlaps the turns. So the chain is recorded
-first, as `Later` values, and then traced leg by leg for a few runs at a time.
+first, as `GraphNode` values, and then traced leg by leg for a few runs at a time.
 """
 
 import itertools
@@ -13,7 +13,7 @@ import numpy as np
 
 from ...pixels.picture import Bytes
 from . import memory, syntax, x86
-from .chain import MOST_HANDED, Amendment, Later, legs_of, needed_by
+from .chain import MOST_HANDED, Amendment, GraphNode, legs_of, needed_by
 from .lanes import Lanes, any_negative
 from .rows import inner_loop, owners
 from .runtime import Device, ti
@@ -37,20 +37,20 @@ class _Handover:
         self._free = list(range(_SLOTS))
         self._held: dict[int, tuple[dict[int, int], bool]] = {}
 
-    def put(self, link: Later, part: int, value: Lanes, address: Expression) -> None:
+    def put(self, link: GraphNode, part: int, value: Lanes, address: Expression) -> None:
         assert value.width == self._lanes
         slots, _ = self._held.setdefault(link.number, ({}, value.floating))
         if part not in slots:
             slots[part] = self._free.pop(0)
         self._store(value.only, address, variable(slots[part] * 4 * self._lanes))
 
-    def get(self, link: Later, part: int, address: Expression) -> Lanes:
+    def get(self, link: GraphNode, part: int, address: Expression) -> Lanes:
         slots, floating = self._held[link.number]
         found = variable(syntax.vector([0.0 if floating else 0] * self._lanes, floating))
         self._load(found, address, variable(slots[part] * 4 * self._lanes))
         return Lanes([found], self._lanes, floating)
 
-    def amend(self, whole: Later, address: Expression) -> None:
+    def amend(self, whole: GraphNode, address: Expression) -> None:
         """Afterwards, the slots of its inputs hold its items."""
         signs, *values = whole.needs
 
@@ -75,7 +75,7 @@ class _Turn:
     """Traces one run's way through one leg."""
 
     def __init__(
-        self, leg: list[Later], handover: _Handover, place: Expression, known: dict[int, Lanes]
+        self, leg: list[GraphNode], handover: _Handover, place: Expression, known: dict[int, Lanes]
     ) -> None:
         self._leg, self._handover, self._place = leg, handover, place
         self._own = {link.number for link in leg}
@@ -83,7 +83,7 @@ class _Turn:
         self._parts: dict[tuple[int, int], Lanes] = {}
 
     def _whole(self, value: Any) -> Any:
-        if not isinstance(value, Later):
+        if not isinstance(value, GraphNode):
             return value
         if value.number not in self._wholes:
             if value.by_part or value.number not in self._own:
@@ -94,7 +94,7 @@ class _Turn:
         return self._wholes[value.number]
 
     def _part(self, value: Any, part: int) -> Any:
-        if not isinstance(value, Later):
+        if not isinstance(value, GraphNode):
             return value.split()[part % len(value.parts)] if isinstance(value, Lanes) else value
         key = value.number, part % value.vectors
         if key not in self._parts:
@@ -137,10 +137,10 @@ def slots(device: Device) -> Bytes:
 
 
 def each_run(
-    lanes: int, start: Expression, runs: Lanes, work: Callable[[Any], Later], thread: Lanes
+    lanes: int, start: Expression, runs: Lanes, work: Callable[[Any], GraphNode], thread: Lanes
 ) -> None:
     """Traces `work`, which gives its last link, for every run. `start` is the `slots`."""
-    run, start = Later(int, [], 0, 1), variable(start)
+    run, start = GraphNode(int, [], 0, 1), variable(start)
     legs, handover = legs_of(work(run)), _Handover(lanes)
     with inner_loop((runs + (_RUNS - 1)) // _RUNS) as group:
         first = group * _RUNS

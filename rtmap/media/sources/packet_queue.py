@@ -6,7 +6,7 @@ import time
 from collections import deque
 from collections.abc import Iterator
 
-from .source import Parcel
+from .source import TrackPacket
 
 _BYTES, _PARCELS = 64 << 20, 20_000
 _GROWTH_SECONDS = 0.5
@@ -16,12 +16,12 @@ _AHEAD_SECONDS = 3.0
 """A sender that is this far ahead of the clock is sending a file, not what happens now."""
 
 
-class Inbox:
+class PacketQueue:
     def __init__(self, may_skip: bool) -> None:
         self.skipped = 0
         self.ran_ahead = False
         self._may_skip, self._begun = may_skip, False
-        self._entries: deque[tuple[Parcel, float]] = deque()
+        self._entries: deque[tuple[TrackPacket, float]] = deque()
         """Each with the time at which it was due to be decoded."""
         self._changed = threading.Condition()
         self._bytes, self._ended = 0, False
@@ -31,19 +31,19 @@ class Inbox:
         self._checks: list[tuple[float, float]] = []
         """The clock and the lag, each time in a row that the lag had not shrunk."""
 
-    def _due(self, parcel: Parcel) -> float:
+    def _due(self, parcel: TrackPacket) -> float:
         """Frames that come in a burst are not all due at once."""
-        now, stamp = time.monotonic(), parcel.stamp
-        if parcel.track.kind != "video" or stamp is None:
+        now, dts = time.monotonic(), parcel.dts
+        if parcel.track.kind != "video" or dts is None:
             return now
         due = now
         if self._last and not parcel.after_join:
             # It gains a little on the timestamps, so that an old burst is forgotten.
-            due = max(now, self._last[1] + 0.99 * (float(stamp) - self._last[0]))
-        self._last, self.ran_ahead = (float(stamp), due), due - now > _AHEAD_SECONDS
+            due = max(now, self._last[1] + 0.99 * (float(dts) - self._last[0]))
+        self._last, self.ran_ahead = (float(dts), due), due - now > _AHEAD_SECONDS
         return due
 
-    def put(self, parcel: Parcel) -> None:
+    def put(self, parcel: TrackPacket) -> None:
         with self._changed:
             self._changed.wait_for(
                 lambda: self._ended or (self._bytes < _BYTES and len(self._entries) < _PARCELS)
@@ -86,7 +86,7 @@ class Inbox:
             self._bytes -= sum(entries[i][0].packet.size for i in gone)
             self._entries = deque(entry for i, entry in enumerate(entries) if i not in gone)
 
-    def parcels(self, patience: float | None) -> Iterator[Parcel]:
+    def parcels(self, patience: float | None) -> Iterator[TrackPacket]:
         """Raises TimeoutError if nothing comes for so many seconds."""
         while True:
             with self._changed:

@@ -14,7 +14,7 @@ _PIECE_BYTES = getattr(select, "PIPE_BUF", 512)
 _BACKLOG_WRITES = 10_000
 
 
-class Outlet(io.TextIOBase):
+class SafeStderr(io.TextIOBase):
     """What a slow reader has no room for is kept for later; what cannot be written is dropped."""
 
     def __init__(self, stream: TextIO | None) -> None:
@@ -26,7 +26,7 @@ class Outlet(io.TextIOBase):
         self.descriptor = 2
 
     @classmethod
-    def of_stderr(cls) -> "Outlet":
+    def of_stderr(cls) -> "SafeStderr":
         stream: Any = sys.stderr
         return stream if isinstance(stream, cls) else cls(stream)
 

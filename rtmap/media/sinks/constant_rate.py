@@ -10,7 +10,7 @@ from ..pyav import fraction
 from ..sources.source import Source
 
 
-class Cadence:
+class RateConverter:
     """Each step of the output shows the source's frame of that time.
 
     A frame that it gives is to be used at once: it may be given again, with a later time.

@@ -105,7 +105,7 @@ class _Process:
         return self._process.wait()
 
 
-class Apart(contextlib.AbstractContextManager["Apart"]):
+class WorkerProcess(contextlib.AbstractContextManager["WorkerProcess"]):
     """The process starts at the first call. Calls from several threads take turns."""
 
     def __init__(self) -> None:
@@ -163,7 +163,7 @@ class Apart(contextlib.AbstractContextManager["Apart"]):
             self._stop()
 
 
-class _Server(logging.handlers.QueueHandler):
+class _WorkerLoop(logging.handlers.QueueHandler):
     """The other end."""
 
     def __init__(self) -> None:
@@ -227,7 +227,7 @@ def serve() -> None:
         signal.signal(signal.SIGTERM, _interrupt)
         if sys.platform != "win32":
             signal.signal(signal.SIGHUP, signal.SIG_IGN)
-        server, log = _Server(), logging.getLogger("rtmap")
+        server, log = _WorkerLoop(), logging.getLogger("rtmap")
         log.addHandler(server)
         log.setLevel(logging.DEBUG)
         threading.Thread(target=server.listen, daemon=True).start()

@@ -22,7 +22,7 @@ _RARE_CHANNELS = {"FLC", "FRC", "TC", "TFL", "TFC", "TFR", "TBL", "TBC", "TBR", 
 """Neither 5.1 nor 7.1 has a place for them."""
 
 
-class Form(NamedTuple):
+class AudioParameters(NamedTuple):
     encoder: str
     rate: int
     layout: str
@@ -84,8 +84,8 @@ def silence(encoder: av.AudioCodecContext, samples: int) -> av.AudioFrame:
     return frame
 
 
-class Plan(NamedTuple):
-    form: Form | None
+class AudioPlan(NamedTuple):
+    form: AudioParameters | None
     """What an encoder makes. None if there is never to be one."""
     copies: bool
     """With a form, it does so only while the track has that form."""
@@ -93,7 +93,7 @@ class Plan(NamedTuple):
     """Why it is not copied."""
 
 
-def aac_header(form: Form) -> bytes:
+def aac_header(form: AudioParameters) -> bytes:
     """AudioSpecificConfig for AAC-LC. MPEG-TS has none, and most other containers need it."""
     fields = 2 << 11 | adts.RATES.index(form.rate) << 7 | _AAC_LAYOUTS.index(form.layout) << 3
     return fields.to_bytes(2)
@@ -112,19 +112,19 @@ def _encoder(name: str) -> av.Codec:
     return codec
 
 
-def _takes(format: str, form: Form) -> bool:
+def _takes(format: str, form: AudioParameters) -> bool:
     container = containers.container(format)
     listed = container.can_try or containers.among(
-        _encoder(form.encoder).canonical_name, container.sound
+        _encoder(form.encoder).canonical_name, container.audio
     )
-    return bool(container.sound) and listed and containers.holds(format, form.add_to)
+    return bool(container.audio) and listed and containers.holds(format, form.add_to)
 
 
 def check(format: str, name: str | None) -> None:
     """Refuses a sound codec that could not be written, whatever the source."""
     if name is None or name in ("auto", "copy"):
         return
-    if not _takes(format, Form(_encoder(name).name, _USUAL_RATE, "stereo")):
+    if not _takes(format, AudioParameters(_encoder(name).name, _USUAL_RATE, "stereo")):
         raise RtmapError(f"the {format} container cannot hold {name} sound")
 
 
@@ -132,27 +132,29 @@ def _most_channels(encoder: str, format: str) -> int:
     return 2 if format == "rtsp" and "opus" in encoder else _MOST_CHANNELS.get(encoder, 8)
 
 
-def _form(encoder: av.Codec, track: Track, format: str) -> Form:
+def _form(encoder: av.Codec, track: Track, format: str) -> AudioParameters:
     rate, channels = track.decoder.sample_rate, track.decoder.layout.nb_channels or 2
     rates: Sequence[int] = encoder.audio_rates or (rate or _USUAL_RATE,)
     if format == "mxf" or rate not in rates or (encoder.lossy and rate > _USUAL_RATE):
         rate = _USUAL_RATE if _USUAL_RATE in rates or format == "mxf" else max(rates)
     if encoder.name.startswith("pcm") and channels > 2:
-        return Form(encoder.name, rate, track.decoder.layout.name)
+        return AudioParameters(encoder.name, rate, track.decoder.layout.name)
     channels = min(channels, _most_channels(encoder.name, format))
     layout = {1: "mono", 2: "stereo", 7: "7.1", 8: "7.1"}.get(channels, "5.1")
     # From FFmpeg 9 on, 7.1 has a number that is too large for AAC's header in MPEG-TS.
     in_ts = encoder.name == "aac" and ("mpegts" in format or format == "hls")
     unnumbered = layout == "7.1" and av.library_versions["libavcodec"][0] >= 63
-    return Form(encoder.name, rate, layout, in_ts and unnumbered)
+    return AudioParameters(encoder.name, rate, layout, in_ts and unnumbered)
 
 
-def _own_form(track: Track) -> Form | None:
+def _own_form(track: Track) -> AudioParameters | None:
     """The track's own, if an encoder can go on in it."""
     decoder = track.decoder
     if not (track.codec in _RESUMABLE and decoder.sample_rate):
         return None
-    form = Form(_encoder(str(track.codec)).name, decoder.sample_rate, decoder.layout.name)
+    form = AudioParameters(
+        _encoder(str(track.codec)).name, decoder.sample_rate, decoder.layout.name
+    )
     if track.codec == "aac":
         plain = decoder.profile == "LC" and form.rate in adts.RATES
         return form if plain and form.layout in _AAC_LAYOUTS else None
@@ -163,14 +165,18 @@ def silence_for(track: Track) -> tuple[bytes, int] | None:
     """A packet to fill a copied track's gaps with, if one can be made."""
     form = _own_form(track)
     if str(track.codec).startswith(("pcm_s", "pcm_f", "pcm_u")):
-        form = Form(str(track.codec), track.decoder.sample_rate, track.decoder.layout.name)
+        form = AudioParameters(
+            str(track.codec), track.decoder.sample_rate, track.decoder.layout.name
+        )
     try:
         return form and form.silent_packet()
     except (av.FFmpegError, ValueError):
         return None
 
 
-def plan(track: Track, format: str, wanted: str | None, mended: bool, bound: bool) -> Plan | None:
+def plan(
+    track: Track, format: str, wanted: str | None, mended: bool, bound: bool
+) -> AudioPlan | None:
     """None if the container can hold no such sound.
 
     `mended` says that gaps must be filled; and `bound`, that nothing but a form will do, because
@@ -178,7 +184,7 @@ def plan(track: Track, format: str, wanted: str | None, mended: bool, bound: boo
     """
     container, known = containers.container(format), bool(track.decoder.sample_rate)
     encoder = None if wanted in (None, "auto", "copy") else _encoder(str(wanted))
-    usual, channels = containers.among(track.codec, container.sound), track.decoder.channels
+    usual, channels = containers.among(track.codec, container.audio), track.decoder.channels
     held = (
         known
         and not (format == "rtsp" and channels > _most_channels(str(track.codec), format))
@@ -187,14 +193,14 @@ def plan(track: Track, format: str, wanted: str | None, mended: bool, bound: boo
     )
     own = _own_form(track) if mended else None
     if wanted == "copy":
-        if not (held and container.sound):
+        if not (held and container.audio):
             reason = f"{format} cannot hold it" if known else "it has not begun yet"
             raise RtmapError(f"{track} cannot be copied: {reason}")
-        return Plan(own, True)
+        return AudioPlan(own, True)
     # In a broadcast, any other AAC could change its parameters unseen.
     unfit = mended and not own and (bound or track.codec in ("aac", "aac_latm"))
     if held and not unfit and (encoder.canonical_name == track.codec if encoder else usual):
-        return Plan(own, True)
+        return AudioPlan(own, True)
     if not known:
         reason = "it had not begun when the output was set up"
     elif not held:
@@ -202,9 +208,9 @@ def plan(track: Track, format: str, wanted: str | None, mended: bool, bound: boo
     else:
         reason = "it could not be copied safely" if usual else f"few players take it in {format}"
     lossless = format == "matroska" and not bound and track.decoder.codec.lossless
-    names = (encoder.name,) if encoder else ("flac",) * lossless + container.sound_encoders
+    names = (encoder.name,) if encoder else ("flac",) * lossless + container.audio_encoders
     if usual and not encoder and str(track.codec).startswith("pcm_s"):
         names, reason = (str(track.codec), *names), ""  # This changes no sample.
     forms = (_form(_encoder(name), track, format) for name in names)
     form = next((one for one in forms if _takes(format, one)), None)
-    return form and Plan(form, False, "" if encoder else reason)
+    return form and AudioPlan(form, False, "" if encoder else reason)

@@ -34,7 +34,7 @@ class _Parameters(Structure):
     )
 
 
-class _Stream(Structure):
+class _AVStream(Structure):
     _fields_ = (
         *(("av_class", c_void_p), ("index", c_int), ("id", c_int)),
         *(("parameters", POINTER(_Parameters)), ("private", c_void_p), ("time_base", c_int * 2)),
@@ -48,7 +48,7 @@ class _Programme(Structure):
     )
 
 
-class _Format(Structure):
+class _AVFormatContext(Structure):
     _fields_ = (
         *(("pointers", c_void_p * 5), ("context_flags", c_int)),
         *(("stream_count", c_uint), ("streams", c_void_p)),
@@ -72,15 +72,15 @@ def _parameters(stream: Stream) -> _Parameters | None:
     expected = stream.index, stream.id  # This also raises if its container is closed.
     if not (pointer := _pointer(stream, stream.container)):
         return None
-    found = _Stream.from_address(pointer)
+    found = _AVStream.from_address(pointer)
     return found.parameters.contents if (found.index, found.id) == expected else None
 
 
-def _format(container: av.container.InputContainer) -> _Format | None:
+def _format(container: av.container.InputContainer) -> _AVFormatContext | None:
     expected = container.flags, container.bit_rate
     if not (pointer := _pointer(container, container.name)):
         return None
-    found = _Format.from_address(pointer)
+    found = _AVFormatContext.from_address(pointer)
     return found if (found.flags, found.bit_rate) == expected else None
 
 
@@ -170,7 +170,7 @@ def flush(output: av.container.OutputContainer) -> None:
     """Writes the packets that a muxer holds to put them in order. PyAV can only add to them."""
     write = _function("avformat", "av_interleaved_write_frame", c_int, c_void_p, c_void_p)
     pointer = _pointer(output, output.name)
-    if write and pointer and _Format.from_address(pointer).flags == output.flags:
+    if write and pointer and _AVFormatContext.from_address(pointer).flags == output.flags:
         av.error.err_check(write(pointer, None))
 
 

@@ -13,12 +13,12 @@ from fractions import Fraction
 from ...errors import RtmapError
 from .. import protocols
 from ..address import Address
-from ..options import Reading
+from ..options import InputOptions
 from .clock import Clock
 from .connection import Connection, Unreachable
-from .inbox import Inbox
-from .source import Parcel, Track
-from .supply import Connect, Supply
+from .packet_queue import PacketQueue
+from .packet_reader import Connect, PacketReader
+from .source import Track, TrackPacket
 
 log = logging.getLogger("rtmap")
 
@@ -63,22 +63,22 @@ def _match(earlier: Sequence[Track], later: Sequence[Track]) -> list[Track]:
     return new
 
 
-def _fingerprint(parcel: Parcel) -> int:
+def _fingerprint(parcel: TrackPacket) -> int:
     return hash((parcel.packet.pts, zlib.crc32(memoryview(parcel.packet))))
 
 
-class Broadcast(Supply):
+class LiveReader(PacketReader):
     """A thread takes what is sent as it comes, and reconnects."""
 
     def __init__(
-        self, connection: Connection, connect: Connect, address: Address, reading: Reading
+        self, connection: Connection, connect: Connect, address: Address, reading: InputOptions
     ) -> None:
         super().__init__(connection)
         self._connect, self._address, self._reading = connect, address, reading
         self._tracks, self._playlist = connection.tracks, connection.format in ("hls", "dash")
         usual = LOST_DEVICE_SECONDS if address.kind == "device" else protocols.RECONNECT_SECONDS
         self._patience = usual if reading.reconnect is None else reading.reconnect
-        self._inbox, self._stop = Inbox(may_skip=not self._playlist), threading.Event()
+        self._queue, self._stop = PacketQueue(may_skip=not self._playlist), threading.Event()
         self._thread: threading.Thread | None = None
         self._error: BaseException | None = None
         self._video, self._dropped = connection.video, 0
@@ -86,7 +86,7 @@ class Broadcast(Supply):
         self._newest: dict[tuple[str, int], Fraction] = {}
         """Each track's last time, by the source's own clock."""
 
-    def parcels(self, clock: Clock) -> Iterator[Parcel]:
+    def parcels(self, clock: Clock) -> Iterator[TrackPacket]:
         self._clock = clock
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
@@ -94,14 +94,14 @@ class Broadcast(Supply):
         stuck = self._address.kind == "device" and self.connection.format != "v4l2"
         patience = max(self._patience, LOST_DEVICE_SECONDS)
         try:
-            yield from self._inbox.parcels(patience if stuck and patience < math.inf else None)
+            yield from self._queue.parcels(patience if stuck and patience < math.inf else None)
         except TimeoutError:
             self.failure = "it has stopped sending frames"
         if self._error:
             raise self._error
 
     def begin(self) -> None:
-        self._inbox.begin()
+        self._queue.begin()
 
     def _run(self) -> None:
         try:
@@ -115,7 +115,7 @@ class Broadcast(Supply):
             self._error = error
         finally:
             self.connection.close()
-            self._inbox.end()
+            self._queue.end()
 
     def _pass_on(self, replayed: bool) -> bool:
         """Reads one connection to its end. Gives whether it brought anything new."""
@@ -123,14 +123,14 @@ class Broadcast(Supply):
         for parcel in self.connection.parcels():
             if self._stop.is_set():
                 break
-            track, stamp = parcel.track, parcel.stamp
+            track, dts = parcel.track, parcel.dts
             key = track.kind, 0 if track.kind == "video" else track.number
             if key in had:
-                if stamp is None or stamp <= had[key]:
+                if dts is None or dts <= had[key]:
                     continue
                 del had[key]
-            if stamp is not None:
-                self._newest[key] = stamp
+            if dts is not None:
+                self._newest[key] = dts
             if track.kind == "video":
                 fresh, self.is_away = True, False
                 if self._address.protocol.web and parcel.packet.is_keyframe:
@@ -140,9 +140,9 @@ class Broadcast(Supply):
                     parcel = parcel._replace(track=self._video)
                 self._video = parcel.track
             for placed in self._clock.place(parcel):
-                self._inbox.put(placed)
+                self._queue.put(placed)
         for placed in self._clock.flush():
-            self._inbox.put(placed)
+            self._queue.put(placed)
         return fresh
 
     def _is_over(self, fresh: bool) -> bool:
@@ -155,7 +155,7 @@ class Broadcast(Supply):
             return False
         if self._address.kind == "device" or connection.is_spent:
             return True
-        like_a_file = self._address.protocol.web or self._inbox.ran_ahead
+        like_a_file = self._address.protocol.web or self._queue.ran_ahead
         return like_a_file and self._reading.reconnect is None
 
     def _reconnect(self) -> bool | None:
@@ -187,7 +187,7 @@ class Broadcast(Supply):
                 log.warning("%s: a new %s track is left out", name, track.kind)
         if not replayed:
             self._newest.clear()
-            self._clock.reconnected(first.shown or Fraction(0))
+            self._clock.reconnected(first.pts or Fraction(0))
         return replayed
 
     def _give_up(self, reason: str, lost: Connection, error: RtmapError) -> None:
@@ -202,7 +202,7 @@ class Broadcast(Supply):
             log.warning("%s: %s", self._address.name, outcome)
 
     def remarks(self) -> list[str]:
-        dropped = self._inbox.skipped + self._dropped + self.connection.dropped
+        dropped = self._queue.skipped + self._dropped + self.connection.dropped
         gaps = self._clock.gaps if self._playlist and self._thread else 0
         return [f"{dropped} frames were dropped to keep up with it"] * bool(dropped) + [
             f"{float(gaps):.1f} s of it could not be fetched"
@@ -210,7 +210,7 @@ class Broadcast(Supply):
 
     def interrupt(self) -> None:
         self._stop.set()
-        self._inbox.end()
+        self._queue.end()
 
     def close(self) -> None:
         """The thread closes the connection, when FFmpeg lets go of it."""

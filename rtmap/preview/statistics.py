@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 
-class Tally:
+class Statistics:
     """What has reached the screen."""
 
     def __init__(self) -> None:

@@ -14,7 +14,7 @@ from ..address import Address, file_url
 from ..pyav import ANY_TAGS, Packet
 from ..sources.source import Source
 from .containers import Output
-from .encoders import Encoding
+from .encoders import VideoEncoding
 from .metadata import has_makers_tags
 
 log = logging.getLogger("rtmap")
@@ -23,7 +23,7 @@ _PIPE_BYTES = 1 << 20
 _WINDOW_SEGMENTS = 6
 
 
-def muxer_options(address: Address, encoding: Encoding, source: Source) -> dict[str, str]:
+def muxer_options(address: Address, encoding: VideoEncoding, source: Source) -> dict[str, str]:
     options: dict[str, str] = {}
     if address.live:
         # The picture waits this long for its sound, which MPEG-TS sends in batches of 0.3 s.
@@ -52,7 +52,7 @@ def muxer_options(address: Address, encoding: Encoding, source: Source) -> dict[
     return options
 
 
-class Outlet:
+class Muxer:
     """Streams are added to `container`. Then it is started, and given packets."""
 
     def __init__(self, container: Output) -> None:
@@ -82,8 +82,8 @@ class Outlet:
             self.container.close()
 
 
-def file(path: Path, format: str, options: dict[str, str]) -> Outlet:
-    return Outlet(av.open(file_url(path), "w", format, container_options=options, **ANY_TAGS))
+def file(path: Path, format: str, options: dict[str, str]) -> Muxer:
+    return Muxer(av.open(file_url(path), "w", format, container_options=options, **ANY_TAGS))
 
 
 class _Pipe:
@@ -112,7 +112,7 @@ class _Pipe:
         self._descriptor = None
 
 
-class Pipe(Outlet):
+class PipeMuxer(Muxer):
     def __init__(self, address: Address, format: str, options: dict[str, str]) -> None:
         self._pipe = _Pipe(address)
         settings = {"container_options": options, "buffer_size": _PIPE_BYTES, **ANY_TAGS}
@@ -138,7 +138,7 @@ def segments(playlist: str) -> list[Path]:
     return sorted(one for one in found if shape.fullmatch(one.name))
 
 
-class Playlist(Outlet):
+class HlsMuxer(Muxer):
     """It is written in place, so that it can be played meanwhile."""
 
     def __init__(self, address: Address, options: dict[str, str]) -> None:

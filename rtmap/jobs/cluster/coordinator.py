@@ -13,14 +13,14 @@ from ...colour.signal import TRANSFER_CODES
 from ...errors import RtmapError, UsageError
 from ...frames.pictures import side_data
 from ...look import DEFAULT_SMOOTHING_SECONDS
-from ...media.sinks.encoders import Encoding
+from ...media.sinks.encoders import VideoEncoding
 from ...media.sinks.video_sink import VideoSink
 from ...media.sources.inputs import open_source
 from ...media.sources.video import VideoSource
 from ..job import Job, Progress
 from ..notes import Notes
 from . import joining, store
-from .cutting import Piece, Plan, cut
+from .cutting import CutList, Piece, cut
 from .worker import Order, versions
 
 log = logging.getLogger("rtmap")
@@ -34,7 +34,7 @@ def run(job: Job, chunk_seconds: Fraction, workers: Workers, progress: Progress 
         raise UsageError("a cluster works from a file to a file, not on pipes, cameras or URLs")
     encoding = job.encoding()
     with Notes(aloud=True), contextlib.closing(open_source(job.origin, job.reading)) as source:
-        if not (isinstance(source, VideoSource) and isinstance(encoding, Encoding)):
+        if not (isinstance(source, VideoSource) and isinstance(encoding, VideoEncoding)):
             return job.run(progress)  # Stills are too quick to be worth sending anywhere.
         if source.is_still:
             return job.run(progress)
@@ -43,7 +43,7 @@ def run(job: Job, chunk_seconds: Fraction, workers: Workers, progress: Progress 
             return job.run(progress)
         sink = VideoSink(job.target, job.writing, encoding, source)
         try:
-            return _Spread(job, encoding, source, sink, workers, progress).run(chunk_seconds)
+            return _ClusterJob(job, encoding, source, sink, workers, progress).run(chunk_seconds)
         finally:
             sink.discard()
 
@@ -54,11 +54,11 @@ def _reads_as_it_did(source: VideoSource) -> bool:
     return not (source.is_cropped or is_log or "A53_CC" in side_data(source.first))
 
 
-class _Spread:
+class _ClusterJob:
     def __init__(
         self,
         job: Job,
-        encoding: Encoding,
+        encoding: VideoEncoding,
         source: VideoSource,
         sink: VideoSink,
         workers: Workers,
@@ -87,7 +87,7 @@ class _Spread:
             if len(made) > 1 and (frames != decodable if encoder.keeps_frames else loss):
                 log.info("its pieces do not decode as the whole does, so it is done as one piece")
                 kept.remove()
-                kept, made = self._make(Plan.whole(decodable, True))
+                kept, made = self._make(CutList.whole(decodable, True))
                 frames = made[0].frames
         joining.join(kept.paths, max(piece.reorder_depth for piece in made), source, self._sink)
         path = self._sink.publish(complete=not loss)
@@ -98,7 +98,7 @@ class _Spread:
             raise RtmapError(f"{job.origin.name}: {loss}; {frames} frames were written to {path}")
         return frames
 
-    def _make(self, plan: Plan) -> tuple[store.Store, list[store.Summary]]:
+    def _make(self, plan: CutList) -> tuple[store.Store, list[store.Summary]]:
         job, encoder, made = self._job, self._sink.encoder, dict[Path, store.Summary]()
         takes_older = encoder.keeps_frames and _reads_as_it_did(self._source)
         kept, header = store.Store(job, plan, encoder.packet_time_base, takes_older), encoder.header

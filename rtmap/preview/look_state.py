@@ -12,7 +12,7 @@ from .controls import EXPOSURE_STEP_STOPS, OPERATOR_NAMES
 M = TypeVar("M", bound=ToneMapper)
 
 
-class Steering:
+class LookState:
     def __init__(
         self, source: Source, look: Mapping[str, Any], pixel_format: str = "bgr24"
     ) -> None:

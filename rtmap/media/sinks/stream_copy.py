@@ -8,9 +8,9 @@ from typing import Any
 import av
 
 from ..pyav import Packet, fraction, packet_of
-from ..sources.source import Parcel, Track
+from ..sources.source import Track, TrackPacket
+from .audio_plan import silence_for
 from .containers import Output
-from .sound_plan import silence_for
 
 log = logging.getLogger("rtmap")
 
@@ -31,12 +31,12 @@ class Copy:
             log.warning("a part of %s is left out: %s", self._track, reason)
         self._lost = True
 
-    def carry(self, parcel: Parcel) -> Iterator[Packet]:
+    def carry(self, parcel: TrackPacket) -> Iterator[Packet]:
         packet = parcel.packet
         if parcel.track.codec != self._track.codec:
             self._lose(f"it turns into {parcel.track.codec}")
         # What an edit list hides can only be hidden again ahead of the start, and only in MP4.
-        elif not packet.is_discard or (self._edits and (parcel.shown or 0) < 0):
+        elif not packet.is_discard or (self._edits and (parcel.pts or 0) < 0):
             packet.pts = packet.dts if packet.pts is None else packet.pts
             yield from self._timed(packet)
 
@@ -55,7 +55,7 @@ class Copy:
         yield from ()
 
 
-class SoundCopy(Copy):
+class AudioCopy(Copy):
     """Times are counted in samples, which a container's ticks may be too coarse for."""
 
     def __init__(self, track: Track, edits: bool) -> None:
@@ -106,7 +106,7 @@ class Text(Copy):
         self._encoder.subtitle_header = track.decoder.subtitle_header
         self._encoder.time_base = self.stream.time_base = _MILLISECONDS
 
-    def carry(self, parcel: Parcel) -> Iterator[Packet]:
+    def carry(self, parcel: TrackPacket) -> Iterator[Packet]:
         packet = parcel.packet
         try:
             text = self._track.decoder.decode2(packet)
@@ -144,10 +144,10 @@ class Turns(Text):
             self._done = edge
         self._cues = [cue for cue in self._cues if cue[1] > self._done]
 
-    def carry(self, parcel: Parcel) -> Iterator[Packet]:
+    def carry(self, parcel: TrackPacket) -> Iterator[Packet]:
         for packet in super().carry(parcel):
-            cue = Parcel(parcel.track, packet)
-            start = cue.shown or Fraction(0)
+            cue = TrackPacket(parcel.track, packet)
+            start = cue.pts or Fraction(0)
             self._cues.append((start, start + cue.length, bytes(packet)))
             yield from self._until(start)
 

@@ -24,7 +24,7 @@ _TOP_RANKS = (0.998, 0.9995)
 _WEIGHED_SAMPLES = 500
 
 
-class Spread(NamedTuple):
+class Percentiles(NamedTuple):
     key: float
     """The mean of the middle tones."""
     lit_key: float
@@ -42,10 +42,10 @@ def _mean(ranked: Floats, ranks: tuple[float, float]) -> float:
     return float(some.sum()) / some.size
 
 
-def spread(levels: Floats) -> Spread:
+def percentiles(levels: Floats) -> Percentiles:
     lit = lit_levels(levels, BLACK)
     if not lit.size:
-        return Spread(*[BLACK] * len(Spread._fields))
+        return Percentiles(*[BLACK] * len(Percentiles._fields))
     step = max(lit.size // _WEIGHED_SAMPLES, 1)
     some = lit[step // 2 :: step]
     sums = np.zeros((3, some.size + 1))
@@ -58,4 +58,4 @@ def spread(levels: Floats) -> Spread:
     low, high = ((at[i + 1] - at[i]) / (ranks[i + 1] - ranks[i]) for i in (0, 2))
     usual = int(lit.searchsorted(lit[int(_BRIGHT_RANK * lit.size)] + np.float32(_OUTLIER_STOPS)))
     peak, top = _mean(lit[:usual], _PEAK_RANKS), _mean(lit, _TOP_RANKS)
-    return Spread(key / total, lit_key / total, low, high, peak, top)
+    return Percentiles(key / total, lit_key / total, low, high, peak, top)

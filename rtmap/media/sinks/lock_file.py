@@ -57,7 +57,7 @@ def _release(path: Path, descriptor: int, owner: int, unfinished: set[Path]) -> 
                 one.unlink()
 
 
-class Claim:
+class LockFile:
     """Lasts for as long as anything refers to it, and takes its unfinished files with it.
 
     An interrupt can come between any two lines, so no caller can be sure to clear its own.
@@ -80,15 +80,15 @@ class Claim:
         return path
 
 
-_held: weakref.WeakValueDictionary[tuple[int, Path], Claim] = weakref.WeakValueDictionary()
+_held: weakref.WeakValueDictionary[tuple[int, Path], LockFile] = weakref.WeakValueDictionary()
 
 
-def claim(folder: Path, name: str) -> Claim:
+def claim(folder: Path, name: str) -> LockFile:
     """This process's claim on the folder of an output. A new one first clears the folder."""
     key = os.getpid(), folder
     if (found := _held.get(key)) is None or not found.path.exists():
         clear_abandoned(folder, name)
-        found = _held[key] = Claim(folder)
+        found = _held[key] = LockFile(folder)
     return found
 
 

@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterator
 
 from .clock import Clock
 from .connection import Connection
-from .source import Parcel
+from .source import TrackPacket
 
 Connect = Callable[[float | None], Connection]
 """Opens the input again, within so many seconds."""
 
 
-class Supply:
+class PacketReader:
     """Gives a source's packets, on the output's time line."""
 
     def __init__(self, connection: Connection) -> None:
@@ -20,7 +20,7 @@ class Supply:
         self.is_away = False
         """Whether the connection is being made anew."""
 
-    def parcels(self, clock: Clock) -> Iterator[Parcel]:
+    def parcels(self, clock: Clock) -> Iterator[TrackPacket]:
         connection = self.connection
         for parcel in connection.parcels():
             yield from clock.place(parcel)
