@@ -290,8 +290,8 @@ void measure_key() {
     for (int i = 0; i < BINS; i++) histogram[i] = 0u;
 }
 
-// As in rtmap/scene/spread.py.
-struct Spread { float key, lit_key, low, high, peak, top; };
+// As in rtmap/scene/percentiles.py.
+struct Percentiles { float middle, low, high, peak, top; };
 
 float mean_between(vec2 ranks) {
     float total = 0.0;
@@ -303,36 +303,34 @@ float middle_weight(int bin) {
     return float(histogram[bin]) * (1.0 / (1.0 + exp2(4.0 * level_of(bin))) + 0.001);
 }
 
-Spread measure_spread() {
+Percentiles measure_percentiles() {
     count_lit();
-    if (lit == 0.0) return Spread(BLACK, BLACK, BLACK, BLACK, BLACK, BLACK);
-    vec3 sums = vec3(0);
-    for (int i = 0; i < BINS; i++)
-        sums += middle_weight(i) * vec3(level_of(i), max(level_of(i), -4.3), 1);
-    vec4 ranks = vec4(0.3, 0.42, 0.58, 0.7) * sums.z, under = vec4(0);
+    if (lit == 0.0) return Percentiles(BLACK, BLACK, BLACK, BLACK, BLACK);
+    float total = 0.0;
+    for (int i = 0; i < BINS; i++) total += middle_weight(i);
+    vec4 ranks = vec4(0.3, 0.42, 0.58, 0.7) * total, under = vec4(0);
     float outlying = percentile(100.0 * 0.99) + 1.0, usual = 0.0, passed = 0.0;
     for (int i = 0; i < BINS; i++) {
         under += clamp(ranks - passed, 0.0, middle_weight(i)) * level_of(i);
         passed += middle_weight(i);
         if (level_of(i) < outlying) usual += float(histogram[i]);
     }
-    vec2 keys = sums.xy / sums.z, middle = (under.yw - under.xz) / (ranks.yw - ranks.xz);
+    vec2 middle = (under.yw - under.xz) / (ranks.yw - ranks.xz);
     float peak = mean_between(vec2(0.97, 0.995) * usual / lit);
-    return Spread(keys.x, keys.y, middle.x, middle.y, peak, mean_between(vec2(0.998, 0.9995)));
+    return Percentiles((middle.x + middle.y) / 2.0, middle.x, middle.y, peak, mean_between(vec2(0.998, 0.9995)));
 }
 
-void tally(float level) {
+void count_level(float level) {
     if (level > BLACK) atomicAdd(histogram[min(int((level - BLACK) / BIN), BINS - 1)], 1u);
 }
 
 // The curve for one frame, as in rtmap/look/fit.py: its dimming, knee and reach.
-vec3 fit(Spread tones) {
+vec3 fit(Percentiles tones) {
     float peak = max(tones.peak, 0.0), white = clamp(tones.top, peak, peak + 0.75);
     float allowed = 3.0 * (tones.high - tones.low);
-    float sunlit = 1.3 * (tones.lit_key - (-3.2));
-    sunlit = min(min(sunlit, allowed), peak - 0.6);
+    float sunlit = min(min(tones.middle - (-3.6), allowed), peak - 0.6);
     float glaring = min(tones.low + min(allowed, -log2(0.68)), peak);
-    float dimming = max(max(sunlit, glaring), 0.0) - 0.6 * ramp(tones.key, vec2(-7.5, -8.75));
+    float dimming = max(max(sunlit, glaring), 0.0) - 0.6 * ramp(tones.middle, vec2(-7.5, -8.75));
     float knee = clamp(exp2(tones.low - dimming), 0.05, 0.68);
     return vec3(dimming, knee, exp2(-white));
 }
@@ -351,7 +349,7 @@ void grade(vec3 fitted, float smoothed_key, float scale) {
 }
 
 // Smooths as rtmap/scene/temporal.py does, but the long mean that holds the curve is a filter.
-void plan(Spread tones) {
+void plan(Percentiles tones) {
     float kept = keep > 0.0 ? pow(keep, min(pace, 4.0)) : 0.0;
     vec4 fitted = vec4(mix(fit(tones), targets.xyz, fading_out), target_key);
     lags = (lags + (targets - fitted) / pace) * kept;
@@ -365,7 +363,7 @@ void plan(Spread tones) {
     vec2 moment = exp(logs.xy + logs.zw) - 1.0;
     float scale = a_keys;
     grade(clamp(held.xyz, smoothed.xyz - vec3(0.08, 0.04, 0.03), smoothed.xyz + vec3(0.08, 0.04, 0.03)), smoothed.w, scale);
-    middle_key = tones.key, maps_keep = kept / pace;
+    middle_key = tones.middle, maps_keep = kept / pace;
 }
 
 void hook() {
@@ -417,7 +415,7 @@ void hook() {
         for (int i = 0; i < 64; i++) signature[i] = now[i];
     }
     barrier();
-    for (int i = me; i < SAMPLES; i += 256) tally(sample_in(found, ivec2(i % 160, i / 160)).a);
+    for (int i = me; i < SAMPLES; i += 256) count_level(sample_in(found, ivec2(i % 160, i / 160)).a);
     barrier();
     if (me == 0) measure_key();
     memoryBarrierBuffer();
@@ -426,13 +424,13 @@ void hook() {
     for (int i = me; i < SAMPLES; i += 256) {
         vec4 light = sample_in(found, ivec2(i % 160, i / 160));
         float luminance = max(dot(light.rgb, vec3(0.2126, 0.7152, 0.0722)), 1e-9);
-        tally(max(log2(luminance), light.a - log2(1.65)));
+        count_level(max(log2(luminance), light.a - log2(1.65)));
         vec3 rgb = min(light.rgb, ceiling) * exp2(-key);
         sums += vec2(rgb.r + rgb.g + rgb.b, dot(rgb, rgb));
     }
     moments[me] = sums;
     barrier();
-    if (me == 0) plan(measure_spread());
+    if (me == 0) plan(measure_percentiles());
 }
 
 //!HOOK MAIN

@@ -12,10 +12,9 @@ from ..colour.transfer import WHITE_NITS
 from ..pixels.finish import Divisor
 from ..scene.percentiles import Percentiles
 
-_BRIGHT_KEY = -3.2
-"""A scene is dimmed if its middle tones are over this level. Under −3.3, faces in rooms dim."""
-_DIMMING_RATE = 1.3
-"""Stops of dimming for each stop over that; 0 to 2. More keeps a sunlit scene's contrast."""
+_BRIGHT_KEY = -3.6
+"""Middle tones over this level are dimmed to it; −4 to −3. Less keeps more of a sunlit scene's
+contrast, but dims the faces in a bright room."""
 _UNDIMMED_PEAK = 0.6
 """Dimming leaves this many stops of the peak to the curve, which takes them in well; 0 to 1.5."""
 _EVENNESS = 3.0
@@ -81,10 +80,10 @@ def fit(tones: Percentiles) -> Curve:
     peak = max(tones.peak, 0)
     white = _clamp(tones.top, peak, peak + _HEADROOM)
     allowed = _EVENNESS * (tones.high - tones.low)
-    sunlit = min(_DIMMING_RATE * (tones.lit_key - _BRIGHT_KEY), allowed, peak - _UNDIMMED_PEAK)
+    sunlit = min(tones.middle - _BRIGHT_KEY, allowed, peak - _UNDIMMED_PEAK)
     # Middle tones over the highest knee come down to it, or to white if they are even.
     glaring = min(tones.low + min(allowed, -math.log2(_HIGHEST_KNEE)), peak)
-    dimming = max(sunlit, glaring, 0) - _NIGHT_LIFT * _ramp(tones.key, _NIGHT_KEYS)
+    dimming = max(sunlit, glaring, 0) - _NIGHT_LIFT * _ramp(tones.middle, _NIGHT_KEYS)
     knee = _clamp(2 ** (tones.low - dimming), _LOWEST_KNEE, _HIGHEST_KNEE)
     return Curve(dimming, knee, 2**-white)
 

@@ -148,7 +148,7 @@ def local_plan(
     """
     logs, side = scene.shrink(scene.log_value), min(scene.height, scene.width)
     if scene.percentiles:
-        logs = (logs + np.float32(scene.log_key - scene.percentiles.key)).clip(
+        logs = (logs + np.float32(scene.log_key - scene.percentiles.middle)).clip(
             None, _LOCAL_KEY_STOPS
         )
     keys = filters.boxes(logs, tuple([scene.window(side // d, logs) for d in divisors]))

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,10 @@ _HOLD_TIME_CONSTANTS, _LONGEST_HOLD_SECONDS = 6, 5.0
 """The span of the mean at which a curve is held. A cluster's pieces read further back than this."""
 _WINDOW_TAPER = 0.25
 """The share of a window's reach over which its weights fall to zero."""
+
+Frames = Iterable[tuple[Transition, Sequence[float]]]
+_Sample = tuple[float, Any]
+"""A sample has a frame's distance from this one, in seconds, and an array of its values."""
 
 
 def _elapsed(step: Transition) -> float:
@@ -54,49 +58,48 @@ class Smoother:
         elapsed = min(_elapsed(step), step.seconds * _FASTEST_PACE)
         return math.exp(-elapsed / time_constant) if time_constant > 0 else 0.0
 
-    def follow_centred(
-        self,
-        values: Sequence[float],
-        ahead: Iterable[tuple[Transition, Sequence[float]]],
-        reach: float,
-    ) -> list[float]:
+    def follow_centred(self, values: Sequence[float], ahead: Frames, reach: float) -> list[float]:
         """Averages over `reach` seconds of the shot on either side of this frame, which has no lag.
 
         A first-order filter makes up what that window lacks of the time constant: all of it, if
-        `reach` is 0. The frames of a flash are left out.
+        `reach` is 0. A flash is left out of the mean, and a fade's own change passes as it is.
         """
-        reach = min(reach, self._seconds)
-        if reach and (window := self._window(values, ahead, reach)):
-            weights = [min((1 - away / reach) / _WINDOW_TAPER, 1) for away, _ in window]
-            values = (np.dot(weights, [x for _, x in window]) / sum(weights)).tolist()
+        if reach := min(reach, self._seconds):
+            past = self._past(values, reach)
+            if window := [*past, *self._future(past[-1][1] if past else None, ahead, reach)]:
+                weights = [min((1 - away / reach) / _WINDOW_TAPER, 1) for away, _ in window]
+                values = (np.dot(weights, [x for _, x in window]) / sum(weights)).tolist()
         return self._filter("centred", values, self._kept(self._seconds - 2 * reach, self._step))
 
-    def _window(
-        self,
-        values: Sequence[float],
-        ahead: Iterable[tuple[Transition, Sequence[float]]],
-        reach: float,
-    ) -> list[tuple[float, Sequence[float]]]:
-        """Gives the values that lie within reach, each with its distance in seconds."""
-        elapsed, in_flash = _elapsed(self._step), self._step.event == "flash"
-        past = [(age + elapsed, x) for age, x in self._state.get("past", ())]
-        past = [(age, x) for age, x in past if age < reach] + [(0.0, values)] * (not in_flash)
-        self._state["past"], future, away = past, [], 0.0
+    def _past(self, values: Sequence[float], reach: float) -> list[_Sample]:
+        """Gives the shot's frames within reach, up to this one, shifted by any fade since."""
+        past: list[_Sample] = self._state.get("past", [])
+        if self._step.event != "flash":
+            now, seconds = np.array(values), self._step.seconds
+            faded = (now - past[-1][1]) * (1 - 1 / self._step.pace) if past else 0
+            past = [(age + seconds, x + faded) for age, x in past if age + seconds < reach]
+            past.append((0.0, now))
+        self._state["past"] = past
+        return past
+
+    def _future(self, last: Any, ahead: Frames, reach: float) -> Iterator[_Sample]:
+        """Gives the shot's coming frames within reach, less the change that a fade brings."""
+        in_flash, away, level = self._step.event == "flash", 0.0, last
         # A sudden change hid what follows it from the frames before. That comes into view by
         # degrees, or the mean would jump.
-        seen = 0.0 if self._step.sudden else self._state.get("seen", reach) + 2 * elapsed
-        self._state["seen"] = seen = min(seen, reach)
-        for step, later in ahead:
-            away += _elapsed(step)
-            resumes = step.event == "return" and in_flash
-            if away >= seen or not (resumes or step.event in ("steady", "flash")):
-                break
-            if in_flash := step.event == "flash":
+        seen = self._state.get("seen", reach) + 2 * self._step.seconds * (not in_flash)
+        self._state["seen"] = seen = 0.0 if self._step.sudden else min(seen, reach)
+        for step, values in ahead:
+            resumes, in_flash = step.event == "return" and in_flash, step.event == "flash"
+            if in_flash:
                 continue
-            if step.sudden:  # The picture must not move before the change that moves it.
-                break
-            future.append((away + reach - seen, later))
-        return past + future
+            away += step.seconds
+            # The picture must not move before the change that moves it.
+            if away >= seen or step.sudden or not (resumes or step.event == "steady"):
+                return
+            now = np.array(values)
+            level, last = now if last is None else level + (now - last) / step.pace, now
+            yield away + reach - seen, level
 
     def hold(
         self, values: Sequence[float], smoothed: Sequence[float], slack: Sequence[float]

@@ -1,11 +1,10 @@
 // The curve for one frame, as in rtmap/look/fit.py: its dimming, knee and reach.
-vec3 fit(Spread tones) {
+vec3 fit(Percentiles tones) {
     float peak = max(tones.peak, 0.0), white = clamp(tones.top, peak, peak + ${HEADROOM});
     float allowed = ${EVENNESS} * (tones.high - tones.low);
-    float sunlit = ${DIMMING_RATE} * (tones.lit_key - (${BRIGHT_KEY}));
-    sunlit = min(min(sunlit, allowed), peak - ${UNDIMMED_PEAK});
+    float sunlit = min(min(tones.middle - (${BRIGHT_KEY}), allowed), peak - ${UNDIMMED_PEAK});
     float glaring = min(tones.low + min(allowed, -log2(${HIGHEST_KNEE})), peak);
-    float dimming = max(max(sunlit, glaring), 0.0) - ${NIGHT_LIFT} * ramp(tones.key, ${NIGHT_KEYS});
+    float dimming = max(max(sunlit, glaring), 0.0) - ${NIGHT_LIFT} * ramp(tones.middle, ${NIGHT_KEYS});
     float knee = clamp(exp2(tones.low - dimming), ${LOWEST_KNEE}, ${HIGHEST_KNEE});
     return vec3(dimming, knee, exp2(-white));
 }

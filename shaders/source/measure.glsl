@@ -142,8 +142,8 @@ void measure_key() {
     for (int i = 0; i < BINS; i++) histogram[i] = 0u;
 }
 
-// As in rtmap/scene/spread.py.
-struct Spread { float key, lit_key, low, high, peak, top; };
+// As in rtmap/scene/percentiles.py.
+struct Percentiles { float middle, low, high, peak, top; };
 
 float mean_between(vec2 ranks) {
     float total = 0.0;
@@ -155,31 +155,30 @@ float middle_weight(int bin) {
     return float(histogram[bin]) * (1.0 / (1.0 + exp2(${WEIGHT_POWER} * level_of(bin))) + ${LEAST_WEIGHT});
 }
 
-Spread measure_spread() {
+Percentiles measure_percentiles() {
     count_lit();
-    if (lit == 0.0) return Spread(BLACK, BLACK, BLACK, BLACK, BLACK, BLACK);
-    vec3 sums = vec3(0);
-    for (int i = 0; i < BINS; i++)
-        sums += middle_weight(i) * vec3(level_of(i), max(level_of(i), ${SHADOW_STOPS}), 1);
-    vec4 ranks = ${MIDDLE_RANKS} * sums.z, under = vec4(0);
+    if (lit == 0.0) return Percentiles(BLACK, BLACK, BLACK, BLACK, BLACK);
+    float total = 0.0;
+    for (int i = 0; i < BINS; i++) total += middle_weight(i);
+    vec4 ranks = ${MIDDLE_RANKS} * total, under = vec4(0);
     float outlying = percentile(100.0 * ${BRIGHT_RANK}) + ${OUTLIER_STOPS}, usual = 0.0, passed = 0.0;
     for (int i = 0; i < BINS; i++) {
         under += clamp(ranks - passed, 0.0, middle_weight(i)) * level_of(i);
         passed += middle_weight(i);
         if (level_of(i) < outlying) usual += float(histogram[i]);
     }
-    vec2 keys = sums.xy / sums.z, middle = (under.yw - under.xz) / (ranks.yw - ranks.xz);
+    vec2 middle = (under.yw - under.xz) / (ranks.yw - ranks.xz);
     float peak = mean_between(${PEAK_RANKS} * usual / lit);
-    return Spread(keys.x, keys.y, middle.x, middle.y, peak, mean_between(${TOP_RANKS}));
+    return Percentiles((middle.x + middle.y) / 2.0, middle.x, middle.y, peak, mean_between(${TOP_RANKS}));
 }
 
-void tally(float level) {
+void count_level(float level) {
     if (level > BLACK) atomicAdd(histogram[min(int((level - BLACK) / BIN), BINS - 1)], 1u);
 }
 
 ${fit}
 // Smooths as rtmap/scene/temporal.py does, but the long mean that holds the curve is a filter.
-void plan(Spread tones) {
+void plan(Percentiles tones) {
     float kept = keep > 0.0 ? pow(keep, min(pace, ${FASTEST_PACE})) : 0.0;
     vec4 fitted = vec4(mix(fit(tones), targets.xyz, fading_out), target_key);
     lags = (lags + (targets - fitted) / pace) * kept;
@@ -193,7 +192,7 @@ void plan(Spread tones) {
     vec2 moment = exp(logs.xy + logs.zw) - 1.0;
 ${choose_a}
     grade(clamp(held.xyz, smoothed.xyz - ${SLACK}, smoothed.xyz + ${SLACK}), smoothed.w, scale);
-    middle_key = tones.key, maps_keep = kept / pace;
+    middle_key = tones.middle, maps_keep = kept / pace;
 }
 
 void hook() {
@@ -245,7 +244,7 @@ void hook() {
         for (int i = 0; i < 64; i++) signature[i] = now[i];
     }
     barrier();
-    for (int i = me; i < SAMPLES; i += 256) tally(sample_in(found, ivec2(i % ${COLUMNS}, i / ${COLUMNS})).a);
+    for (int i = me; i < SAMPLES; i += 256) count_level(sample_in(found, ivec2(i % ${COLUMNS}, i / ${COLUMNS})).a);
     barrier();
     if (me == 0) measure_key();
     memoryBarrierBuffer();
@@ -254,11 +253,11 @@ void hook() {
     for (int i = me; i < SAMPLES; i += 256) {
         vec4 light = sample_in(found, ivec2(i % ${COLUMNS}, i / ${COLUMNS}));
         float luminance = max(dot(light.rgb, vec3(0.2126, 0.7152, 0.0722)), 1e-9);
-        tally(max(log2(luminance), light.a - log2(${COLOUR_ROOM})));
+        count_level(max(log2(luminance), light.a - log2(${COLOUR_ROOM})));
         vec3 rgb = min(light.rgb, ceiling) * exp2(-key);
         sums += vec2(rgb.r + rgb.g + rgb.b, dot(rgb, rgb));
     }
     moments[me] = sums;
     barrier();
-    if (me == 0) plan(measure_spread());
+    if (me == 0) plan(measure_percentiles());
 }

@@ -218,3 +218,18 @@ def test_interlaced_chroma_stays_within_its_field():
     redness = (rgb[..., 0] - rgb[..., 2]).mean(axis=1)
     assert redness[0::2].min() > 10
     assert abs(redness[1::2]).max() < 1
+
+
+@pytest.mark.parametrize("bit_depth", [8, 16])
+@pytest.mark.parametrize("neighbour", [(4000, 4000, 4000), (50, 0, 0)], ids=["bright", "wide"])
+def test_a_masked_branch_leaves_the_other_pixels_of_its_run_alone(neighbour, bit_depth):
+    """Otherwise, the stale samples past a row's end would change the picture from run to run."""
+    plain = video.convert(clips.scene(10), "bt709", "bt2020")
+    mixed = plain.copy()
+    mixed[:, ::8] = neighbour
+    options = {"input_transfer": "pq", "adaptation": 0, "bit_depth": bit_depth}
+    a, b = (
+        rtmap.tonemap(np.uint16(65535 * video.to_signal(x, "pq")), backend="cpu", **options)
+        for x in (plain, mixed)
+    )
+    assert (a[:, 4::8] == b[:, 4::8]).all()

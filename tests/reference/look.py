@@ -20,11 +20,11 @@ def curve(sampled):
         np.average(levels, weights=weights * (start < ranks) * (ranks < end))
         for start, end in ((0.3, 0.42), (0.58, 0.7))
     )
-    key, lit_key = (np.average(x, weights=weights) for x in (levels, np.maximum(levels, -4.3)))
+    key = (low + high) / 2
     usual = levels[levels < np.percentile(levels, 99) + 1]
     peak = max(_mean_between(usual, 0.97, 0.995), 0)
     white = np.clip(_mean_between(levels, 0.998, 0.9995), peak, peak + 0.75)
-    sunlit = min(1.3 * (lit_key + 3.2), 3 * (high - low), peak - 0.6)
+    sunlit = min(key + 3.6, 3 * (high - low), peak - 0.6)
     glaring = min(low + min(3 * (high - low), -np.log2(0.68)), peak)
     floor = 2 ** (max(sunlit, glaring, 0) - np.interp(key, (-8.75, -7.5), (0.6, 0)))
     knee, top = np.clip(2**low / floor, 0.05, 0.68), 2**white / floor
