@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import rtmap
-from rtmap.kernels.taichi import devices, launch, runtime
+from rtmap.kernels.taichi import devices, launch, runtime, startup
 from rtmap.kernels.taichi.runtime import ti
 from rtmap.operators import OPERATORS
 
@@ -55,7 +55,7 @@ def traced(monkeypatch):
 
     runtime._stop()
     with runtime.session("cpu") as device:
-        device.on_host, device.lanes = False, runtime.GPU_LANES
+        device.on_host, device.lanes = False, startup.GPU_LANES
     monkeypatch.setattr(ti, "loop_config", configure)
     monkeypatch.setattr(launch.Launcher, "__call__", trace)
     yield needs

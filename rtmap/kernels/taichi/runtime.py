@@ -1,184 +1,30 @@
-"""Starts Taichi on the backend that was asked for, or borrows the calling program's start of it.
+"""Shares Taichi between mappers, threads and the calling program, and chooses a backend.
 
-Taichi has one runtime a process and is not thread-safe, so all use of it goes through `session`.
+Taichi has one runtime per process and is not thread-safe, so all use of it goes through `session`.
 """
 
 import atexit
 import contextlib
-import copy
-import ctypes
-import functools
 import logging
 import os
-import subprocess
-import sys
 import threading
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from ...errors import RtmapError
-from . import cache, devices, processor
-from .library import impl, surroundings, ti
+from . import devices, startup
+from .library import impl, ti
+from .startup import Array, Device, Static
 
 __all__ = ["Array", "Device", "Static", "current", "impl", "resolve", "session", "ti"]
 
 log = logging.getLogger("rtmap")
-
-# Annotations of kernel arguments are values to Taichi, and opaque to a type checker.
-Array: Any = ti.types.ndarray(ndim=1)
-Static: Any = ti.template()
-
-GPU_LANES = 4
-"""Four 8-bit chroma samples fill a 32-bit word, the narrowest type that every GPU can store."""
-
-
-def _checking() -> bool:
-    return bool(os.environ.get("RTMAP_CHECK_BOUNDS"))
-
-
-@dataclass(eq=False)
-class Device:
-    """One start of Taichi. Its buffers and kernels die when Taichi is started again."""
-
-    name: str
-    taichi: Any
-    borrowed: bool = False
-    """Whether the calling program started it, and may have fields in it."""
-    thread: int = field(default_factory=threading.get_ident)
-    buffers: dict[str, Any] = field(default_factory=dict)
-    """Scratch memory by role. It holds nothing between sessions, so all mappers share it."""
-
-    def __post_init__(self) -> None:
-        self.on_host = self.name == "cpu"
-        self.lanes = processor.lanes() if self.on_host else GPU_LANES
-        self.threads: int = self.taichi.prog.config().cpu_max_num_threads
-        self.checked = _checking()
-        """Whether kernels check their indices."""
-        self.largest_buffer_bytes = devices.largest_buffer_bytes(self.name)
-
-    def check_buffer(self, size_bytes: int) -> None:
-        """Past its limit, a driver gives zeros for what a kernel reads, and no error."""
-        if size_bytes > self.largest_buffer_bytes:
-            raise RtmapError(
-                f"the picture is too large for the {self.name} backend: it needs a buffer of "
-                f"{size_bytes >> 20} MB, and the device allows {self.largest_buffer_bytes >> 20}; "
-                "use the cpu backend"
-            )
-
-    def allocate(self, words: int, floating: bool) -> Any:
-        """An array of 32-bit words on a GPU."""
-        self.check_buffer(4 * words)
-        _try_a_kernel()  # Only a launch makes CUDA's context current on this thread.
-        try:
-            return ti.ndarray(ti.f32 if floating else ti.i32, words)
-        except RuntimeError as error:
-            raise RtmapError(
-                f"the {self.name} device has no room for {words >> 18} MB; use the cpu backend"
-            ) from error
-
 
 _lock = threading.RLock()
 _device: Device | None = None
 _auto: str | None = None
 _inherited: Any = None
 """In a forked process, the parent's start of Taichi, whose threads are gone."""
-
-
-@ti.kernel
-def _double(numbers: Array):  # type: ignore[no-untyped-def]
-    for i in numbers:
-        numbers[i] *= 2
-
-
-def _try_a_kernel() -> None:
-    numbers = np.arange(4, dtype=np.int32)
-    _double(numbers)
-    if numbers.tolist() != [0, 2, 4, 6]:
-        raise RuntimeError("a test kernel gave a wrong result")
-
-
-@functools.cache
-def _opengl_loads() -> bool:
-    """Tried in a process of its own: with EGL but no display, Taichi's loader crashes."""
-    trial = "from taichi._lib import core; raise SystemExit(not core.with_opengl(False))"
-    with surroundings():
-        done = subprocess.run([sys.executable, "-P", "-c", trial], capture_output=True, check=False)
-    return not done.returncode
-
-
-def _compiling(name: str) -> dict[str, Any]:
-    """The settings that our kernels are compiled with."""
-    checked = _checking()
-    settings = {
-        "default_fp": ti.f32,
-        "default_ip": ti.i32,
-        "fast_math": True,
-        "advanced_optimization": False,  # The backends' compilers do the same, sooner.
-        "debug": checked,
-        "check_out_of_bound": checked,
-    }
-    if name == "cpu":
-        settings["real_matrix_scalarize"] = False  # Arithmetic on a ti.Vector becomes SIMD code.
-        settings["make_cpu_multithreading_loop"] = False  # Or short loops run on one core.
-    return settings
-
-
-def _start(name: str) -> Device:
-    if name == "vulkan":
-        vulkan = devices.vulkan_device()
-        if vulkan is None:
-            raise RtmapError("the vulkan backend is not available: no Vulkan driver was found")
-        os.environ.setdefault("TI_VISIBLE_DEVICE", str(vulkan.number))
-    if name == "opengl" and not _opengl_loads():
-        raise RtmapError("the opengl backend is not available: no driver or no display was found")
-    folder = cache.folder()
-    settings = _compiling(name) | {
-        "offline_cache": folder is not None,
-        "offline_cache_file_path": folder or os.devnull,
-    }
-    if name == "cpu":
-        settings["cpu_max_num_threads"] = processor.threads()
-        settings["num_compile_threads"] = 1  # With none, compiling for a second thread aborts.
-    try:
-        spread = processor.spreading_threads if name == "cpu" else contextlib.nullcontext
-        with surroundings(), spread():
-            ti.set_logging_level("critical")
-            ti.init(
-                arch=getattr(ti, name),
-                enable_fallback=False,
-                log_level="critical",
-                unrolling_limit=0,
-                **settings,
-            )
-        impl.get_runtime().materialize()  # Only the starting thread may do this.
-        if name != "cpu":
-            _try_a_kernel()
-    except RuntimeError as error:
-        _finish(impl.get_runtime())
-        cause = str(error).strip().splitlines()[0]
-        if "is not supported" in cause:
-            cause = "no such device or driver was found"
-        raise RtmapError(f"the {name} backend is not available: {cause}") from error
-    return Device(name, impl.get_runtime())
-
-
-def _finish(taichi: Any) -> None:
-    """Ends a start of Taichi, and saves its compiled kernels if that can be done."""
-    program, taichi.prog = taichi.prog, None
-    if program is None:
-        return
-    # Its destructor would wait for threads that a fork has left behind; or crash, if kernels are
-    # left unsaved, as on a full disk. Then it must never run.
-    keep = taichi is _inherited
-    try:
-        program.finalize()
-    except RuntimeError:
-        keep = True
-    if keep:
-        ctypes.pythonapi.Py_IncRef(ctypes.py_object(program))
 
 
 @atexit.register
@@ -188,7 +34,7 @@ def _stop() -> None:
         if _device and (_device.on_host or _device.taichi is not _inherited):
             _device.buffers.clear()
             if not _device.borrowed:
-                _finish(_device.taichi)
+                startup.shut_down(_device.taichi, forked=_device.taichi is _inherited)
             _device = None
 
 
@@ -227,28 +73,7 @@ def _open(name: str) -> Device:
             "destroy its fields: call ti.reset() first, or use rtmap in a process of its own"
         )
     _stop()
-    return Device(name, taichi, borrowed=True) if theirs else _start(name)
-
-
-@contextlib.contextmanager
-def _our_settings(device: Device) -> Iterator[None]:
-    """On a borrowed start, for as long as our kernels are compiled and run."""
-    taichi, config = device.taichi, device.taichi.prog.config()
-    try:
-        taichi.materialize()  # The caller's new fields, under the caller's settings.
-    except RuntimeError as error:
-        raise RtmapError(f"this program's own use of Taichi is unfinished: {error}") from error
-    changes = [(config, *item) for item in _compiling(device.name).items()] + [
-        (taichi, "default_fp", ti.f32),
-        (taichi, "default_ip", ti.i32),
-        (taichi, "unrolling_limit", 0),
-    ]
-    with contextlib.ExitStack() as undo:
-        for owner, name, value in changes:
-            old = getattr(owner, name)
-            undo.callback(setattr, owner, name, copy.deepcopy(old))  # It may be a reference.
-            setattr(owner, name, value)
-        yield
+    return Device(name, taichi, borrowed=True) if theirs else startup.start(name)
 
 
 @contextlib.contextmanager
@@ -265,7 +90,7 @@ def session(name: str) -> Iterator[Device]:
             or (name == "opengl" and _device.thread != threading.get_ident())
         ):
             _device = _open(name)
-        with _our_settings(_device) if _device.borrowed else contextlib.nullcontext():
+        with startup.our_settings(_device) if _device.borrowed else contextlib.nullcontext():
             yield _device
 
 

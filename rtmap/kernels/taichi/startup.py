@@ -1,0 +1,186 @@
+"""Starts and shuts down Taichi on one backend. `runtime` decides when that happens."""
+
+import contextlib
+import copy
+import ctypes
+import functools
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...errors import RtmapError
+from . import cache, devices, processor
+from .library import impl, surroundings, ti
+
+# Annotations of kernel arguments are values to Taichi, and opaque to a type checker.
+Array: Any = ti.types.ndarray(ndim=1)
+Static: Any = ti.template()
+
+GPU_LANES = 4
+"""Four 8-bit chroma samples fill a 32-bit word, the narrowest type that every GPU can store."""
+
+
+def _checks_bounds() -> bool:
+    return bool(os.environ.get("RTMAP_CHECK_BOUNDS"))
+
+
+@dataclass(eq=False)
+class Device:
+    """One start of Taichi. Its buffers and kernels die when Taichi is started again."""
+
+    name: str
+    taichi: Any
+    borrowed: bool = False
+    """Whether the calling program started it, and may have fields in it."""
+    thread: int = field(default_factory=threading.get_ident)
+    buffers: dict[str, Any] = field(default_factory=dict)
+    """Scratch memory by role. It holds nothing between sessions, so all mappers share it."""
+
+    def __post_init__(self) -> None:
+        self.on_host = self.name == "cpu"
+        self.lanes = processor.lanes() if self.on_host else GPU_LANES
+        self.threads: int = self.taichi.prog.config().cpu_max_num_threads
+        self.checked = _checks_bounds()
+        """Whether kernels check their indices."""
+        self.largest_buffer_bytes = devices.largest_buffer_bytes(self.name)
+
+    def check_buffer(self, size_bytes: int) -> None:
+        """Past its limit, a driver gives zeros for what a kernel reads, and no error."""
+        if size_bytes > self.largest_buffer_bytes:
+            raise RtmapError(
+                f"the picture is too large for the {self.name} backend: it needs a buffer of "
+                f"{size_bytes >> 20} MB, and the device allows {self.largest_buffer_bytes >> 20}; "
+                "use the cpu backend"
+            )
+
+    def allocate(self, words: int, floating: bool) -> Any:
+        """An array of 32-bit words on a GPU."""
+        self.check_buffer(4 * words)
+        _try_a_kernel()  # Only a launch makes CUDA's context current on this thread.
+        try:
+            return ti.ndarray(ti.f32 if floating else ti.i32, words)
+        except RuntimeError as error:
+            raise RtmapError(
+                f"the {self.name} device has no room for {words >> 18} MB; use the cpu backend"
+            ) from error
+
+
+@ti.kernel
+def _double(numbers: Array):  # type: ignore[no-untyped-def]
+    for i in numbers:
+        numbers[i] *= 2
+
+
+def _try_a_kernel() -> None:
+    numbers = np.arange(4, dtype=np.int32)
+    _double(numbers)
+    if numbers.tolist() != [0, 2, 4, 6]:
+        raise RuntimeError("a test kernel gave a wrong result")
+
+
+@functools.cache
+def _opengl_loads() -> bool:
+    """Tried in a process of its own: with EGL but no display, Taichi's loader crashes."""
+    trial = "from taichi._lib import core; raise SystemExit(not core.with_opengl(False))"
+    with surroundings():
+        done = subprocess.run([sys.executable, "-P", "-c", trial], capture_output=True, check=False)
+    return not done.returncode
+
+
+def _compiler_settings(name: str) -> dict[str, Any]:
+    """The settings that our kernels are compiled with."""
+    checked = _checks_bounds()
+    settings = {
+        "default_fp": ti.f32,
+        "default_ip": ti.i32,
+        "fast_math": True,
+        "advanced_optimization": False,  # The backends' compilers do the same, sooner.
+        "debug": checked,
+        "check_out_of_bound": checked,
+    }
+    if name == "cpu":
+        settings["real_matrix_scalarize"] = False  # Arithmetic on a ti.Vector becomes SIMD code.
+        settings["make_cpu_multithreading_loop"] = False  # Or short loops run on one core.
+    return settings
+
+
+def start(name: str) -> Device:
+    if name == "vulkan":
+        vulkan = devices.vulkan_device()
+        if vulkan is None:
+            raise RtmapError("the vulkan backend is not available: no Vulkan driver was found")
+        os.environ.setdefault("TI_VISIBLE_DEVICE", str(vulkan.number))
+    if name == "opengl" and not _opengl_loads():
+        raise RtmapError("the opengl backend is not available: no driver or no display was found")
+    folder = cache.folder()
+    settings = _compiler_settings(name) | {
+        "offline_cache": folder is not None,
+        "offline_cache_file_path": folder or os.devnull,
+    }
+    if name == "cpu":
+        settings["cpu_max_num_threads"] = processor.threads()
+        settings["num_compile_threads"] = 1  # With none, compiling for a second thread aborts.
+    try:
+        pinning = processor.spreading_threads if name == "cpu" else contextlib.nullcontext
+        with surroundings(), pinning():
+            ti.set_logging_level("critical")
+            ti.init(
+                arch=getattr(ti, name),
+                enable_fallback=False,
+                log_level="critical",
+                unrolling_limit=0,
+                **settings,
+            )
+        impl.get_runtime().materialize()  # Only the starting thread may do this.
+        if name != "cpu":
+            _try_a_kernel()
+    except RuntimeError as error:
+        shut_down(impl.get_runtime())
+        cause = str(error).strip().splitlines()[0]
+        if "is not supported" in cause:
+            cause = "no such device or driver was found"
+        raise RtmapError(f"the {name} backend is not available: {cause}") from error
+    return Device(name, impl.get_runtime())
+
+
+def shut_down(taichi: Any, forked: bool = False) -> None:
+    """Ends a start of Taichi, and saves its compiled kernels if that can be done."""
+    program, taichi.prog = taichi.prog, None
+    if program is None:
+        return
+    # Its destructor would wait for threads that a fork has left behind; or crash, if kernels are
+    # left unsaved, as on a full disk. Then it must never run.
+    keep = forked
+    try:
+        program.finalize()
+    except RuntimeError:
+        keep = True
+    if keep:
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(program))
+
+
+@contextlib.contextmanager
+def our_settings(device: Device) -> Iterator[None]:
+    """On a borrowed start, for as long as our kernels are compiled and run."""
+    taichi, config = device.taichi, device.taichi.prog.config()
+    try:
+        taichi.materialize()  # The caller's new fields, under the caller's settings.
+    except RuntimeError as error:
+        raise RtmapError(f"this program's own use of Taichi is unfinished: {error}") from error
+    changes = [(config, *item) for item in _compiler_settings(device.name).items()] + [
+        (taichi, "default_fp", ti.f32),
+        (taichi, "default_ip", ti.i32),
+        (taichi, "unrolling_limit", 0),
+    ]
+    with contextlib.ExitStack() as undo:
+        for owner, name, value in changes:
+            old = getattr(owner, name)
+            undo.callback(setattr, owner, name, copy.deepcopy(old))  # It may be a reference.
+            setattr(owner, name, value)
+        yield
