@@ -8,9 +8,9 @@ import sys
 import pytest
 
 import rtmap
-from rtmap.kernels.taichi import devices, runtime
+from rtmap.kernels.taichi import devices, processor, runtime
 
-from .. import released, system
+from .. import clips, released, system
 from . import on_a_gpu
 
 no_cuda = pytest.mark.skipif("cuda" in devices.hardware_backends(), reason="CUDA is present")
@@ -57,6 +57,18 @@ def test_auto_falls_back_with_a_note(monkeypatch, caplog):
     with caplog.at_level(logging.INFO, "rtmap"):
         assert rtmap.ToneMapper().backend == "cpu"
     assert "cuda backend is not available" in caplog.text
+
+
+def test_each_mapper_logs_its_backend_once(monkeypatch, caplog):
+    monkeypatch.setattr(runtime, "_auto", None)
+    monkeypatch.setattr(devices, "hardware_backends", list)
+    with caplog.at_level(logging.DEBUG, "rtmap"):
+        for backend in ("cpu", "auto"):
+            list(map(rtmap.ToneMapper(backend=backend).process, clips.pan(2)))
+    sizes = f"lanes: {processor.lanes()}, threads: {processor.threads()}"
+    assert [line for line in caplog.messages if line.startswith("backend:")] == [
+        f"backend: cpu ({reason}); {sizes}" for reason in ("asked for", "auto found no real GPU")
+    ]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems have these")

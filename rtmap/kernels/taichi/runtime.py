@@ -22,7 +22,7 @@ log = logging.getLogger("rtmap")
 
 _lock = threading.RLock()
 _device: Device | None = None
-_auto: str | None = None
+_auto: tuple[str, str] | None = None
 _inherited: Any = None
 """In a forked process, the parent's start of Taichi, whose threads are gone."""
 
@@ -100,23 +100,30 @@ def current() -> Device:
     return _device
 
 
-def _best() -> str:
+def _choose() -> tuple[str, str]:
+    """Returns the backend that `auto` stands for, and the reason."""
     global _auto
     if (theirs := _callers_backend()) in devices.BACKENDS:
-        return str(theirs)
+        return str(theirs), "auto follows the calling program, which has started Taichi"
     if _auto is None:
-        for candidate in devices.hardware_backends():
+        candidates = devices.hardware_backends()
+        for candidate in candidates:
             try:
-                _auto = resolve(candidate)
+                with session(candidate):
+                    _auto = candidate, "auto took the first real GPU that works"
                 break
             except RtmapError as error:
                 log.warning("%s; trying the next one", error)
         else:
-            _auto = "cpu"
+            _auto = "cpu", "auto found no real GPU" + (" that works" if candidates else "")
     return _auto
 
 
 def resolve(name: str) -> str:
-    """Starts a backend and gives its name. `auto` is the first real GPU that works, or the CPU."""
-    with _lock, session(_best() if devices.check_backend(name) == "auto" else name) as device:
-        return device.name
+    """Starts a backend and returns its name. `auto` is the first working real GPU, or the CPU."""
+    with _lock:
+        name, reason = _choose() if devices.check_backend(name) == "auto" else (name, "asked for")
+        with session(name) as device:
+            threads = f", threads: {device.threads}" if device.on_host else ""
+            log.debug("backend: %s (%s); lanes: %d%s", name, reason, device.lanes, threads)
+    return name
