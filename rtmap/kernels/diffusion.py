@@ -1,7 +1,11 @@
-"""The kernel of iterative Retinex: one loop over a pixel's four axis neighbours."""
+"""The diffusion of iterative Retinex, which estimates the illumination of a log image.
+
+A loop has four visits, one to each of the neighbours that lie `shift` pixels away. A visit pulls a
+pixel's light up towards its neighbour's, unless an edge lies between them.
+"""
 
 import math
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -25,10 +29,12 @@ _MARGIN_LEVEL = -1e4
 
 @Launcher
 @ti.kernel
-def _loop(  # type: ignore[no-untyped-def]
+def _exact_loop(  # type: ignore[no-untyped-def]
     image: Array, light: Array, rows: int, columns: int, shift: int, falloff: float
 ):
-    # `light` holds two pictures; each visit reads one and writes the other.
+    # This is `_visit` for --paper: it has the exact exponential, and it tests the borders because a
+    # margin could triple a full-size picture. Each visit reads one half of `light`, and writes the
+    # other.
     for visit in ti.static(range(4)):
         ti.static(turns_a_task(2048))
         for row, column in ti.ndrange(rows, columns):
@@ -42,31 +48,13 @@ def _loop(  # type: ignore[no-untyped-def]
             light[rows * columns - old + here] = value
 
 
-@lru_cache(maxsize=32)
-def _halves(size: int, columns: int, across: int) -> Floats:
-    """A half for each pixel, or zero if the one so far to its right would be in the next row."""
-    return (np.arange(size) % columns + across < columns) * np.float32(0.5)
-
-
-def _in_numpy(image: Floats, shifts: list[int], falloff: float) -> Floats:
-    """On the flattened image, where every step is one pass over adjacent floats."""
-    flat, columns = image.reshape(-1), image.shape[1]
-    light = flat.copy()
-    for shift in shifts:
-        size, links = abs(shift), []
-        for step in (size, size * columns):
-            weight = np.square(flat[step:] - flat[:-step]) * np.float32(-falloff)
-            np.exp(np.maximum(weight, np.float32(_LEAST_EXPONENT), out=weight), out=weight)
-            weight *= _halves(flat.size, columns, size if step == size else 0)[:-step]
-            links.append((slice(-step), slice(step, None), weight))
-        for forwards in (shift > 0, shift < 0):
-            for first, second, weight in links:
-                here, there = (first, second) if forwards else (second, first)
-                change = np.maximum(flat[here], light[there])
-                change -= light[here]
-                change *= weight
-                light[here] += change
-    return light.reshape(image.shape)
+def _visit(
+    here: Values, there: Values, light_here: Values, light_there: Values, falloff: Values
+) -> Values:
+    """Returns a pixel's new light, from the image and the old light at it and at its neighbour."""
+    change = there - here
+    weight = np.exp2(np.maximum(change * change * falloff - 1, _LEAST_EXPONENT))
+    return mix(light_here, np.maximum(here, light_there), weight)
 
 
 @cache
@@ -75,41 +63,38 @@ def _small_kernel(target: Target) -> Launcher:
         image, light, result, numbers = (
             Buffer(array, target, floating=i < 3) for i, array in enumerate(rows.arrays(*arrays))
         )
-        height, turns, runs = map(rows.number, counts)
+        height, row_visits, runs = map(rows.number, counts)
 
-        def start(turn: Lanes, _: Lanes) -> tuple[Lanes, ...]:
-            visit = turn // height
+        def start(row_visit: Lanes, _: Lanes) -> tuple[Lanes, ...]:
+            visit = row_visit // height
             falloff, first, stride, size = (numbers.word(k) for k in range(4))
-            row, step = first + (turn - visit * height) * stride, numbers.word(visit + 4)
+            row, step = first + (row_visit - visit * height) * stride, numbers.word(visit + 4)
             old = (visit & 1) * size
             return falloff.view(np.float32), row, step, old, size - old
 
         def visit(work: tuple[Lanes, ...], run: Lanes) -> None:
             falloff, row, step, old, new = work
             place = row + run * target.lanes
-            here: Values = image.run(place)
-            value = light.run(old + place)
-            there: Values = light.run(old + place + step)
-            change = image.run(place + step) - here
-            weight = np.exp2(np.maximum(change * change * falloff - 1, _LEAST_EXPONENT))
-            value = mix(value, np.maximum(here, there), weight)
+            here, there = image.run(place), image.run(place + step)
+            lights = light.run(old + place), light.run(old + place + step)
+            value = _visit(here, there, *lights, falloff)
             result.store((new + place) >> target.lanes.bit_length() - 1, value)
 
-        rows.sweep(target, turns, None, start, [rows.Phase(visit, runs)])
+        rows.sweep(target, row_visits, None, start, [rows.Phase(visit, runs)])
 
     Runs: Any = target.store_annotation(4, floating=True)
 
     @ti.kernel
     def diffuse(  # type: ignore[no-untyped-def]
-        image: Array, light: Array, result: Runs, numbers: Array, height: int, turns: int, runs: int
+        image: Array, light: Array, result: Runs, numbers: Array, height: int, count: int, runs: int
     ):
-        ti.static(trace([image, light, result, numbers], [height, turns, runs]))
+        ti.static(trace([image, light, result, numbers], [height, count, runs]))
 
     return Launcher(diffuse)
 
 
-def _in_one_launch(device: Device, image: Floats, shifts: list[int], falloff: float) -> Floats:
-    """On one thread. The image lies in a margin so dark that no weight reaches across to it."""
+def _diffuse_small(device: Device, image: Floats, shifts: list[int], falloff: float) -> Floats:
+    """Diffuses on one host thread, in a margin so dark that no weight reaches across to it."""
     (height, width), margin, lanes = image.shape, max(map(abs, shifts)), device.lanes
     runs = -(-width // lanes)
     stride = (runs - (-margin // lanes)) * lanes
@@ -119,26 +104,29 @@ def _in_one_launch(device: Device, image: Floats, shifts: list[int], falloff: fl
     inside = planes.reshape(3, -1, stride)[:, margin:-margin, :width]
     inside[:2] = image
     steps = [shift * (down * stride + across) for shift in shifts for down, across in _DIRECTIONS]
-    bits = np.float32(-falloff / math.log(2)).view(np.int32)
-    numbers, light = np.array([bits, first, stride, size, *steps], np.int32), planes[1:].reshape(-1)
-    arrays = planes[0], light, light.reshape(-1, lanes), numbers
-    _small_kernel(Target.of(device))(device, *arrays, height, height * len(steps), runs)
+    log2_falloff = np.float32(-falloff / math.log(2))
+    if device.on_host:
+        numbers = np.array([log2_falloff.view(np.int32), first, stride, size, *steps], np.int32)
+        light = planes[1:].reshape(-1)
+        arrays = planes[0], light, light.reshape(-1, lanes), numbers
+        _small_kernel(Target.of(device))(device, *arrays, height, height * len(steps), runs)
+    else:  # NumPy spares a round trip to the GPU in the middle of every frame.
+        here = planes[:2, first:-first]
+        for step in steps:
+            there = planes[:2, first + step : size - first + step]
+            here[1] = _visit(here[0], there[0], here[1], there[1], log2_falloff)
     return inside[1].copy()
 
 
 def illumination(image: Floats, shifts: list[int], sigma: float, small: bool) -> Floats:
-    """The upper envelope of a log image. A loop with a negative shift starts on the left.
+    """Returns the upper envelope of a log image. A loop with a negative shift starts on the left.
 
-    A `small` image is done on the host, in less time than the kernel's many launches would take.
+    A `small` image is diffused on the host, in less time than a launch for each loop would take.
     """
-    image, falloff = np.ascontiguousarray(image), 0.5 / sigma**2
-    device = runtime.current()
-    if small and shifts and device.on_host:
-        return _in_one_launch(device, image, shifts, falloff)
-    if small:
-        return _in_numpy(image, shifts, falloff)
+    image, falloff, device = np.ascontiguousarray(image), 0.5 / sigma**2, runtime.current()
+    if small and shifts:
+        return _diffuse_small(device, image, shifts, falloff)
     light = np.stack([image, image])
     for shift in shifts:
-        _loop(device, image.reshape(-1), light.reshape(-1), *image.shape, int(shift), falloff)
-    result: Floats = light[0]
-    return result
+        _exact_loop(device, image.reshape(-1), light.reshape(-1), *image.shape, int(shift), falloff)
+    return light[0]
