@@ -95,8 +95,7 @@ def _require(condition: bool | np.bool_) -> None:
 
 def _record(data: bytes, dtype: np.dtype[np.void], offset: int) -> np.void:
     _require(offset + dtype.itemsize <= len(data))
-    record: np.void = np.frombuffer(data, dtype, 1, offset)[0]
-    return record
+    return np.frombuffer(data, dtype, 1, offset)[0]
 
 
 def _curve(curve: np.void, unit: float) -> ReshapingCurve:
@@ -108,9 +107,8 @@ def _curve(curve: np.void, unit: float) -> ReshapingCurve:
         order = int(curve["mmr_order" if method else "order"][i])
         _require(method in (0, 1) and order <= 2 + method)
         if method:
-            values = [curve["mmr_constant"][i], *curve["mmr"][i, :order].flat] + [0] * (
-                21 - 7 * order
-            )
+            values = [curve["mmr_constant"][i], *curve["mmr"][i, :order].flat]
+            values += [0] * (21 - 7 * order)
         else:
             values = [*curve["coefficients"][i, : order + 1]] + [0] * (2 - order)
         pieces.append(CurveSegment(pivots[i], tuple(float(value) * unit for value in values)))

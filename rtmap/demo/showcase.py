@@ -41,12 +41,7 @@ def write_hdr10(frames: Iterable[av.VideoFrame], path: Path) -> None:
             )
             encoder = stream.codec_context
             encoder.pix_fmt, encoder.codec_tag, encoder.thread_type = "yuv420p10le", "hvc1", "AUTO"
-            encoder.color_trc, encoder.color_primaries, encoder.colorspace, encoder.color_range = (
-                16,
-                9,
-                9,
-                1,
-            )
+            scene.tag_as_hdr10(encoder)
             for frame in frames:
                 if not encoder.is_open:
                     encoder.width, encoder.height = frame.width, frame.height

@@ -15,17 +15,17 @@ from numpy.typing import NDArray
 from ..pixels import pack, unpack
 from ..pixels.finish import Finish, Pixel, Shader, Stages, finish
 from ..pixels.maths import COARSE, EXACT, Values, clamp
-from ..pixels.picture import Layout, Picture, Siting, runs
+from ..pixels.picture import Area, Layout, Picture, Siting, runs
 from ..pixels.sampling import InputFormat
 from . import reading, strips, writing
-from .reading import Reader, ReadFormat
-from .strips import Axis, Strips
+from .reading import ReadFormat, RowPairReader
+from .strips import MapAxis, Strips
 from .taichi import arguments, fission, memory, rows, syntax
-from .taichi.buffers import Buffer, Lines, Target
-from .taichi.chain import later, several
+from .taichi.buffers import Buffer, LineBuffers, Target
+from .taichi.graph import defer, defer_many
 from .taichi.lanes import Lanes
 from .taichi.launch import Launcher
-from .taichi.memory import Canvas, Place, Readable
+from .taichi.memory import Canvas, PlaneLocation, Readable
 from .taichi.rows import Phase
 from .taichi.runtime import Array, Device, ti
 from .taichi.syntax import Expression
@@ -33,9 +33,6 @@ from .writing import RowPairWriter, WriteFormat
 
 _TASK_PAIRS = 8
 _TASK_MAP_ROWS = 4
-
-Area = tuple[float, float, float, float]
-"""Top, left, bottom and right of what the maps cover, as shares of the picture."""
 
 
 class Program(NamedTuple):
@@ -63,19 +60,19 @@ class FrameArguments(NamedTuple):
     table: NDArray[np.int32]
 
 
-class _Frame(NamedTuple):
+class _StreamConstants(NamedTuple):
     """The kernel's numbers that seldom change. A job's scale, numbers and look follow them."""
 
     table_start: Values
-    reading: reading.Numbers
-    strips: strips.Numbers
-    inputs: tuple[Place, ...]
-    outputs: tuple[Place, ...]
+    reading: reading.ReadConstants
+    strips: strips.StripConstants
+    inputs: tuple[PlaneLocation, ...]
+    outputs: tuple[PlaneLocation, ...]
     decoding: unpack.UnpackConstants
     encoding: pack.PackConstants
 
 
-class _Variant(NamedTuple):
+class _ApplyVariant(NamedTuple):
     target: Target
     program: Program
     reading: ReadFormat
@@ -88,82 +85,80 @@ class _Variant(NamedTuple):
         return self.reading.lines + self.writing.lines
 
 
-class _Pair:
+class _RowPair:
     """Traces the work on one pair of rows."""
 
     def __init__(
-        self, variant: _Variant, arrays: Sequence[Expression], pair: Lanes, owner: Lanes
+        self, variant: _ApplyVariant, arrays: Sequence[Expression], pair: Lanes, line_set: Lanes
     ) -> None:
         self.variant, self.pair, target = variant, pair, variant.target
-        self.frame: _Frame
-        self.frame, (scale, self.numbers, self.look) = arguments.rebuild(arrays[6], *variant.shapes)
-        self.decoding = self.frame.decoding.scaled(scale)
-        self.words, frame = Buffer(arrays[6], target), self.frame
+        self.common: _StreamConstants
+        self.common, per_frame = arguments.rebuild(arrays[6], *variant.shapes)
+        scale, self.numbers, self.look = per_frame
+        self.decoding = self.common.decoding.scaled(scale)
+        self.words, common = Buffer(arrays[6], target), self.common
 
         address = partial(target.address, arrays[10])
 
-        def planes(first: int, layout: Layout, places: Sequence[Place]) -> list[Any]:
+        def planes(first: int, layout: Layout, places: Sequence[PlaneLocation]) -> list[Any]:
             return [
                 (Buffer(arrays[i], target, words.size, start, address=address(i)), stride)
                 for i, words, (start, stride) in zip(count(first), layout.words, places)
             ]
 
-        def lines(first: int) -> Lines:
-            line = owner * variant.lines + first
-            return Lines(arrays[8], arrays[9], target, line, frame.strips.runs, address(8))
+        def lines(first: int) -> LineBuffers:
+            line = line_set * variant.lines + first
+            return LineBuffers(arrays[8], arrays[9], target, line, common.strips.runs, address(8))
 
-        inputs = planes(0, variant.reading.layout, frame.inputs)
-        self.reader = Reader(variant.reading, frame.reading, inputs, lines(0), pair)
-        outputs, spare = (
-            planes(3, variant.writing.layout, frame.outputs),
-            lines(variant.reading.lines),
-        )
+        inputs = planes(0, variant.reading.layout, common.inputs)
+        self.reader = RowPairReader(variant.reading, common.reading, inputs, lines(0), pair)
+        outputs = planes(3, variant.writing.layout, common.outputs)
+        spare = lines(variant.reading.lines)
         self.writer = RowPairWriter(
-            variant.writing, frame.encoding, outputs, spare, pair, frame.reading
+            variant.writing, common.encoding, outputs, spare, pair, common.reading
         )
         buffer = Buffer(arrays[7], target, floating=True, address=address(7))
-        self.strips = Strips(variant.maps, variant.program.smooth_maps, frame.strips, buffer)
+        self.strips = Strips(variant.maps, variant.program.smooth_maps, common.strips, buffer)
 
     def stretch(self, run: Lanes) -> None:
         """Here the pair's number is that of a row of the maps."""
         self.strips.stretch(self.words, self.pair, run)
 
     def _table(self, index: Values, size: int) -> Sequence[Values]:
-        read = partial(self.words.take_records, size=size, offset=self.frame.table_start)
-        return several(read, index, size, cycles=25)
+        read = partial(self.words.take_records, size=size, offset=self.common.table_start)
+        return defer_many(read, index, size, cycles=25)
 
     def shade(self, run: Values) -> Any:
-        frame, program, both = self.frame, self.variant.program, self.reader.rows
+        common, program, both = self.common, self.variant.program, self.reader.rows
         source, parts = program.source, self.strips.parts**2
-        codes = several(self.reader.codes, run, 3, cycles=18, parts=4)
+        codes = defer_many(self.reader.codes, run, 3, cycles=18, parts=4)
         rgb, value = unpack.to_light(
             codes, self.decoding, source.layout.rgb, source.transfer, source.paper
         )
         maps = [
-            later(partial(self.strips.read, number, both), run, cycles=12, parts=parts)
+            defer(partial(self.strips.read, number, both), run, cycles=12, parts=parts)
             for number in range(self.variant.maps)
         ]
-        across = later(self.strips.across, run, cycles=12, parts=self.strips.parts)
+        across = defer(self.strips.across, run, cycles=12, parts=self.strips.parts)
         down = self.strips.down(both)
         rough = self.variant.writing.layout.sample_bytes == 1 and not program.stages.plain
         arithmetic = COARSE if rough else EXACT
         pixel = Pixel(rgb, value, maps, across, down, self._table, arithmetic)
         shade = program.shader(pixel, self.numbers)
-        light = finish(shade, pixel, self.look, program.stages, frame.encoding.black)
-        return later(
-            self.writer.write, run, *pack.to_signal(light, frame.encoding, rough), cycles=25
-        )
+        light = finish(shade, pixel, self.look, program.stages, common.encoding.black)
+        signal = pack.to_signal(light, common.encoding, rough)
+        return defer(self.writer.write, run, *signal, cycles=25)
 
 
-def _trace(variant: _Variant, arrays: list[Any], counts: list[Any]) -> None:
+def _trace(variant: _ApplyVariant, arrays: list[Any], counts: list[Any]) -> None:
     target, (map_rows, pairs, run_count) = variant.target, map(rows.number, counts)
-    start = partial(_Pair, variant, arrays := rows.arrays(*arrays))
+    start = partial(_RowPair, variant, arrays := rows.arrays(*arrays))
     if variant.maps:
-        rows.sweep(target, map_rows, _TASK_MAP_ROWS, start, [Phase(_Pair.stretch, run_count)])
-    phases = [Phase(_Pair.shade, run_count)]
+        rows.each_row(target, map_rows, _TASK_MAP_ROWS, start, [Phase(_RowPair.stretch, run_count)])
+    phases = [Phase(_RowPair.shade, run_count)]
     if fission.possible(target.lanes):
         each_run = partial(fission.each_run, target.lanes, syntax.element(arrays[10], 9))
-        phases = [Phase(_Pair.shade, run_count, each_run)]
+        phases = [Phase(_RowPair.shade, run_count, each_run)]
     if variant.reading.lines:
         phases.insert(0, Phase(lambda pair, run: pair.reader.fill_lines(run), run_count))
         phases.insert(1, Phase(lambda pair: pair.reader.extend_lines()))
@@ -173,11 +168,11 @@ def _trace(variant: _Variant, arrays: list[Any], counts: list[Any]) -> None:
     if variant.writing.left_sited:
         phases.append(Phase(lambda pair: pair.writer.extend_lines()))
         phases.append(Phase(lambda pair, run: pair.writer.write_chroma(run), run_count))
-    rows.sweep(target, pairs, _TASK_PAIRS, start, phases)
+    rows.each_row(target, pairs, _TASK_PAIRS, start, phases)
 
 
 @cache
-def _kernel(variant: _Variant) -> Launcher:
+def _kernel(variant: _ApplyVariant) -> Launcher:
     target, sizes = variant.target, [words.size for words in variant.writing.layout.words]
     A: Any = target.store_annotation(sizes[0])
     B: Any = target.store_annotation(sizes[-1])
@@ -194,7 +189,7 @@ def _kernel(variant: _Variant) -> Launcher:
     return Launcher(apply)
 
 
-def _ends(
+def _formats(
     program: Program, siting: Siting, result: Layout, reshaped: bool, on_host: bool
 ) -> tuple[ReadFormat, WriteFormat]:
     (layout, transfer, paper, _), plain = program.source, program.stages.plain
@@ -209,7 +204,7 @@ def _ends(
     )
 
 
-class _Stream(NamedTuple):
+class _StreamKey(NamedTuple):
     """What most frames of a stream have in common."""
 
     target: Target
@@ -217,8 +212,8 @@ class _Stream(NamedTuple):
     picture: Any
     """A `Picture` without its planes."""
     result: Layout
-    inputs: tuple[Place, ...]
-    outputs: tuple[Place, ...]
+    inputs: tuple[PlaneLocation, ...]
+    outputs: tuple[PlaneLocation, ...]
     tables_start: int
     decoding: unpack.UnpackConstants
     encoding: pack.PackConstants
@@ -228,24 +223,26 @@ class _Stream(NamedTuple):
 
 
 @lru_cache(maxsize=8)
-def _prepared(stream: _Stream) -> tuple[NDArray[np.int32], Launcher, int]:
+def _prepared(stream: _StreamKey) -> tuple[NDArray[np.int32], Launcher, int]:
     """The words of its `_Frame`, its kernel, and how many lines that needs."""
     target, program, picture, result = stream[:4]
     (top, left, bottom, right), (maps, map_rows, map_columns) = stream.area, stream.maps_shape
-    down = Axis.of(picture.height, top, bottom, map_rows)
-    across = Axis.of(picture.width, left, right, map_columns)
-    frame = _Frame(
+    down = MapAxis.of(picture.height, top, bottom, map_rows)
+    across = MapAxis.of(picture.width, left, right, map_columns)
+    common = _StreamConstants(
         stream.tables_start + maps * map_rows * map_columns,
-        reading.Numbers.of(picture, stream.decoding.centre),
-        strips.Numbers(stream.tables_start, runs(picture.width, target.lanes), down, across),
+        reading.ReadConstants.of(picture, stream.decoding.centre),
+        strips.StripConstants(stream.tables_start, runs(picture.width, target.lanes), down, across),
         stream.inputs,
         stream.outputs,
         stream.decoding,
         stream.encoding,
     )
-    words, shape = arguments.flatten(frame)
-    ends = _ends(program, picture.siting, result, bool(stream.decoding.curves), target.on_host)
-    variant = _Variant(target, program, *ends, maps, (shape, stream.job_shape))
+    words, shape = arguments.flatten(common)
+    formats = _formats(
+        program, picture.siting, result, bool(stream.decoding.curves), target.on_host
+    )
+    variant = _ApplyVariant(target, program, *formats, maps, (shape, stream.job_shape))
     return words, _kernel(variant), variant.lines
 
 
@@ -255,7 +252,7 @@ def apply(
     """Draws the given picture into `result`."""
     picture, canvas = given.picture, Canvas(device, result)
     words, shape = arguments.flatten((job.scale, job.numbers, job.look))
-    stream = _Stream(
+    stream = _StreamKey(
         Target.of(device),
         program,
         picture._replace(planes=()),
@@ -280,7 +277,7 @@ def apply(
         *canvas.arrays,
         numbers,
         memory.scratch(device, "strips", strip_runs * device.lanes, np.float32),
-        *memory.lines(device, "lines", rows.owners(device, pairs) * lines, row_runs),
+        *memory.lines(device, "lines", rows.line_sets(device, pairs) * lines, row_runs),
     ]
     # A GPU has no addresses, and reads none.
     addresses = (

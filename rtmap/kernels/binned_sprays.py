@@ -96,7 +96,7 @@ def _kernel(width: int) -> Launcher:
     return Launcher(binned)
 
 
-class _Walk(NamedTuple):
+class _Padding(NamedTuple):
     """Through an image that is mirrored outwards, as far as the sprays reach."""
 
     rows: NDArray[np.intp]
@@ -107,13 +107,13 @@ class _Walk(NamedTuple):
 
 
 @lru_cache(maxsize=4)
-def _walk(shape: tuple[int, ...], pool_bytes: bytes) -> _Walk:
+def _padding(shape: tuple[int, ...], pool_bytes: bytes) -> _Padding:
     pool = np.frombuffer(pool_bytes, np.int32).reshape(-1, 2)
     down, across = reach = np.abs(pool).max(axis=0).tolist()
     pairs = zip(shape, reach, strict=True)
     rows, columns = (np.pad(np.arange(size), margin, "symmetric") for size, margin in pairs)
     offsets = pool[:, 0] * columns.size + pool[:, 1]
-    return _Walk(rows, columns, offsets, down * columns.size + across)
+    return _Padding(rows, columns, offsets, down * columns.size + across)
 
 
 def race_terms(
@@ -124,14 +124,14 @@ def race_terms(
     `levels` and the evenly spaced `ladder` are log2, and the ladder reaches beyond the levels. The
     result lasts until the next one is made.
     """
-    device, stops_a_rung, width = runtime.current(), float(ladder[1] - ladder[0]), ladder.size
+    device, stops_per_rung, width = runtime.current(), float(ladder[1] - ladder[0]), ladder.size
     if not device.on_host:
         return sprays.race_terms(np.exp2(levels), rows, columns, pool, len(pool), np.exp2(ladder))
-    walk, scale = _walk(levels.shape, pool.tobytes()), 2**_RUNG_BITS / stops_a_rung
+    padding, scale = _padding(levels.shape, pool.tobytes()), 2**_RUNG_BITS / stops_per_rung
     places = ((levels - ladder[0]) * scale).astype(np.int32) + _LOWEST_PLACE
     places = places.clip(_LOWEST_PLACE, np.int32(_LOWEST_PLACE + (width - 1 << _RUNG_BITS) - 1))
-    places = places.take(walk.columns, 1).take(walk.rows, 0)
-    centres = rows[:, None] * walk.columns.size + (columns + walk.centre)
+    places = places.take(padding.columns, 1).take(padding.rows, 0)
+    centres = rows[:, None] * padding.columns.size + (columns + padding.centre)
     spare, terms = (
         memory.host_scratch(device, role, size * ladder.nbytes).view(np.float32).reshape(-1, width)
         for role, size in (("steep", device.threads * _SPARE_VECTORS), ("terms", centres.size * 3))
@@ -139,12 +139,12 @@ def race_terms(
     _kernel(width)(
         device,
         places.reshape(-1).view(np.float32),
-        walk.offsets,
+        padding.offsets,
         centres.reshape(-1),
         np.exp2(ladder.take(np.arange(width + _RUNGS), mode="clip")),
         spare,
         terms,
         *pool.shape[:2],
-        stops_a_rung * math.log(2),
+        stops_per_rung * math.log(2),
     )
     return terms.reshape(3, rows.size, columns.size, -1).transpose(1, 2, 0, 3)

@@ -15,7 +15,7 @@ from ..pixels.maths import Values, mix
 from .taichi import memory, rows, runtime
 from .taichi.buffers import Buffer, Target
 from .taichi.lanes import Lanes
-from .taichi.launch import Launcher, turns_a_task
+from .taichi.launch import Launcher, set_block_dim
 from .taichi.runtime import Array, Device, ti
 
 Floats = NDArray[np.float32]
@@ -36,7 +36,7 @@ def _exact_loop(  # type: ignore[no-untyped-def]
     # margin could triple a full-size picture. Each visit reads one half of `light`, and writes the
     # other.
     for visit in ti.static(range(4)):
-        ti.static(turns_a_task(2048))
+        ti.static(set_block_dim(2048))
         for row, column in ti.ndrange(rows, columns):
             here, old = row * columns + column, visit % 2 * rows * columns
             y, x = row + _DIRECTIONS[visit][0] * shift, column + _DIRECTIONS[visit][1] * shift
@@ -80,7 +80,7 @@ def _small_kernel(target: Target) -> Launcher:
             value = _visit(here, there, *lights, falloff)
             result.store((new + place) >> target.lanes.bit_length() - 1, value)
 
-        rows.sweep(target, row_visits, None, start, [rows.Phase(visit, runs)])
+        rows.each_row(target, row_visits, None, start, [rows.Phase(visit, runs)])
 
     Runs: Any = target.store_annotation(4, floating=True)
 

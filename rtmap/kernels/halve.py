@@ -35,7 +35,7 @@ _MARGIN = 2 * _LANES
 """Samples on either side of a line."""
 
 
-class _Numbers(NamedTuple):
+class _HalveHeader(NamedTuple):
     """The head of the kernel's table."""
 
     stride: Any
@@ -52,7 +52,7 @@ class _Numbers(NamedTuple):
     weights_3: Any
 
 
-class _Row:
+class _HalvedRow:
     """Traces the work on one new row of a plane, which holds one component or two.
 
     Samples are `filled` if they have no spare bits above them, as in P010.
@@ -62,51 +62,53 @@ class _Row:
         self,
         target: Target,
         components: int,
-        filled: bool,
+        msb_aligned: bool,
         arrays: Sequence[Expression],
         row: Lanes,
-        owner: Lanes,
+        line_set: Lanes,
     ) -> None:
-        self.row, self.filled, sizes = row, filled, [4] * 5 + [2] * components
+        self.row, self.msb_aligned, sizes = row, msb_aligned, [4] * 5 + [2] * components
         self.old, table, self.line_runs, self.line_samples, self.line_taps, *self.new = (
             Buffer(arrays[i], target, size, address=target.address(arrays[7], i))
             for i, size in enumerate(sizes)
         )
-        head = len(_Numbers._fields)
-        self.numbers = numbers = _Numbers(*(table.word(i) for i in range(head)))
+        head = len(_HalveHeader._fields)
+        self.numbers = numbers = _HalveHeader(*(table.word(i) for i in range(head)))
         record = self.row * (2 * TAPS) + head
         self.starts = [table.word(record + k) * numbers.stride for k in range(TAPS)]
         self.weights = [table.word(record + TAPS + k) for k in range(TAPS)]
-        self.origins = [(owner * components + i) * numbers.line_runs + 1 for i in range(components)]
+        self.origins = [
+            (line_set * components + i) * numbers.line_runs + 1 for i in range(components)
+        ]
         """Of each component's line, in runs."""
 
-    def _terms(self, pairs: list[Lanes], mirrored: bool) -> list[Lanes]:
+    def _terms(self, pairs: list[Lanes], symmetric: bool) -> list[Lanes]:
         """With `mirrored` weights, the two taps that share one are multiplied together."""
         spare, weights = self.numbers.spare_bits, self.weights
-        if mirrored:
+        if symmetric:
             both = zip(pairs[:4], pairs[:3:-1], strict=True)
-            pairs = [paired("mean", a, b) if self.filled else a + b for a, b in both]
+            pairs = [paired("mean", a, b) if self.msb_aligned else a + b for a, b in both]
             spare, weights = spare - 1, [weight * 2 for weight in weights[:4]]
-        pairs = pairs if self.filled else [pair << spare for pair in pairs]
+        pairs = pairs if self.msb_aligned else [pair << spare for pair in pairs]
         return [paired("scale", *both) for both in zip(pairs, weights, strict=True)]
 
-    def _column(self, first: Lanes, mirrored: bool) -> Lanes:
+    def _column(self, first: Lanes, symmetric: bool) -> Lanes:
         pairs = [self.old.run((start, first)) for start in self.starts]
-        terms = self._terms(pairs, mirrored)
+        terms = self._terms(pairs, symmetric)
         plus, minus = reduce(add, terms[2:6]), reduce(add, terms[:2] + terms[6:])
 
         def extreme(name: str) -> Any:
             found = reduce(lambda a, b: paired(name, a, b), pairs[scaling.NEAREST])
-            if self.filled:
+            if self.msb_aligned:
                 return paired("scale", found, 0x10001 << _BITS)
             return found << self.numbers.spare_bits - (16 - _BITS)
 
         # In this order, neither half of a word borrows from the other.
         return paired("min", paired("max", plus, extreme("min") + minus) - minus, extreme("max"))
 
-    def down(self, run: Lanes, mirrored: bool = False) -> None:
+    def down(self, run: Lanes, symmetric: bool = False) -> None:
         count = len(self.new)
-        lines = [self._column((run * count + i) * _LANES, mirrored) for i in range(count)]
+        lines = [self._column((run * count + i) * _LANES, symmetric) for i in range(count)]
         if count == 2:
             words = Lanes.join(lines).items()
             even, odd = Lanes.of(words[0::2]), Lanes.of(words[1::2])
@@ -140,36 +142,36 @@ class _Row:
 
 
 def _trace(
-    target: Target, components: int, filled: bool, given: list[Any], counts: list[Any]
+    target: Target, components: int, msb_aligned: bool, given: list[Any], counts: list[Any]
 ) -> None:
-    count, runs, mirrored = map(rows.number, counts)
+    count, runs, symmetric = map(rows.number, counts)
     phases = [
-        Phase(partial(_Row.down, mirrored=True), runs * mirrored),
-        Phase(_Row.down, runs * (1 - mirrored)),
-        Phase(_Row.extend),
-        Phase(_Row.across, runs),
+        Phase(partial(_HalvedRow.down, symmetric=True), runs * symmetric),
+        Phase(_HalvedRow.down, runs * (1 - symmetric)),
+        Phase(_HalvedRow.extend),
+        Phase(_HalvedRow.across, runs),
     ]
-    start = partial(_Row, target, components, filled, rows.arrays(*given))
-    rows.sweep(target, count, _TASK_ROWS, start, phases)
+    start = partial(_HalvedRow, target, components, msb_aligned, rows.arrays(*given))
+    rows.each_row(target, count, _TASK_ROWS, start, phases)
 
 
 @cache
-def _kernel(target: Target, components: int, filled: bool) -> Launcher:
+def _kernel(target: Target, components: int, msb_aligned: bool) -> Launcher:
     New: Any = target.store_annotation(2)
     Runs: Any = target.store_annotation(4)
 
     @ti.kernel
     def halve(  # type: ignore[no-untyped-def]
         old: Array, table: Array, line_runs: Runs, samples: Array, taps: Array, a: New, b: New,
-        addresses: Array, count: int, runs: int, mirrored: int,
+        addresses: Array, count: int, runs: int, symmetric: int,
     ):  # fmt: skip
         arrays = ti.static([old, table, line_runs, samples, taps, a, b, addresses])
-        ti.static(_trace(target, components, filled, arrays, [count, runs, mirrored]))
+        ti.static(_trace(target, components, msb_aligned, arrays, [count, runs, symmetric]))
 
     return Launcher(halve)
 
 
-def _whole(weights: NDArray[np.float32]) -> NDArray[np.int32]:
+def _fixed_point(weights: NDArray[np.float32]) -> NDArray[np.int32]:
     """Rounded so that each row's sum stays exact."""
     sums = np.rint(weights.cumsum(axis=1, dtype=np.float64) * (1 << _BITS)).astype(np.int32)
     return np.diff(sums, axis=1, prepend=0)
@@ -178,19 +180,19 @@ def _whole(weights: NDArray[np.float32]) -> NDArray[np.int32]:
 @lru_cache(maxsize=16)
 def _table(numbers: tuple[int, ...], down: Side, across: Side) -> NDArray[np.int32]:
     places, weights = scaling.taps(down)
-    records = np.hstack([scaling.inside(places, down), abs(_whole(weights)) * 0x10001])
-    pairs = _whole(scaling.taps(across)[1])[0].astype(np.int16).view(np.int32)
+    records = np.hstack([scaling.inside(places, down), abs(_fixed_point(weights)) * 0x10001])
+    pairs = _fixed_point(scaling.taps(across)[1])[0].astype(np.int16).view(np.int32)
     return np.concatenate([numbers, pairs, records], axis=None, dtype=np.int32)
 
 
 @lru_cache(maxsize=16)
-def _mirrored(down: Side) -> int:
+def _symmetric(down: Side) -> int:
     """1 if every new row lies midway between two old ones, else 0."""
-    weights = _whole(scaling.taps(down)[1])
+    weights = _fixed_point(scaling.taps(down)[1])
     return int((weights == weights[:, ::-1]).all())
 
 
-def fits(picture: Picture, size: Size) -> bool:
+def supports(picture: Picture, size: Size) -> bool:
     return (
         (picture.width, picture.height) == (2 * size[0], 2 * size[1])
         and 8 < picture.depth <= 12
@@ -210,7 +212,7 @@ def halve(device: Device, old: Picture, new: Picture) -> None:
             *(source.stride // 4, across.samples, runs + 2, results[0].stride // (2 * _LANES)),
             *(16 - old.depth - old.shift, old.depth, old.shift),
         )
-        words = rows.owners(device, down.new_samples) * len(results) * (runs + 2) * _LANES
+        words = rows.line_sets(device, down.new_samples) * len(results) * (runs + 2) * _LANES
         lines = memory.host_scratch(device, f"halved lines {plane}", 4 * words)
         arrays = [
             source.words(4),
@@ -221,4 +223,4 @@ def halve(device: Device, old: Picture, new: Picture) -> None:
             *(results[i].words(2).reshape(-1, _LANES) for i in (0, -1)),
         ]
         kernel = _kernel(Target.of(device)._replace(lanes=_LANES), len(results), old.shift > 0)
-        kernel(device, *arrays, memory.addresses(arrays), down.new_samples, runs, _mirrored(down))
+        kernel(device, *arrays, memory.addresses(arrays), down.new_samples, runs, _symmetric(down))

@@ -45,7 +45,7 @@ def _kernel(target: Target, source: InputFormat, shape: Hashable) -> Launcher:
                 Buffer(thumbnail, target).store((lattice.rows * i + row) * runs + run, values)
 
         phases = [rows.Phase(sample, rows.number(run_count))]
-        rows.sweep(target, rows.number(row_count), _TASK_ROWS, start, phases)
+        rows.each_row(target, rows.number(row_count), _TASK_ROWS, start, phases)
 
     Output: Any = target.store_annotation(4, floating=True)
 

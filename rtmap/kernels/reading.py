@@ -10,7 +10,7 @@ from ..pixels import unpack
 from ..pixels.maths import Colour, Values
 from ..pixels.picture import Layout, Picture
 from ..pixels.scaling import catmull_rom
-from .taichi.buffers import Buffer, Lines
+from .taichi.buffers import Buffer, LineBuffers
 from .taichi.lanes import Lanes
 
 DEBAND_COLUMNS, DEBAND_ROWS = 16, 4
@@ -30,7 +30,7 @@ class ReadFormat(NamedTuple):
         return 0 if self.chroma_across is None else 4
 
 
-class Numbers(NamedTuple):
+class ReadConstants(NamedTuple):
     last_row: Values
     sites: Values
     fields: Values
@@ -40,7 +40,7 @@ class Numbers(NamedTuple):
     chroma_centre: Values
 
     @classmethod
-    def of(cls, picture: Picture, chroma_centre: float) -> "Numbers":
+    def of(cls, picture: Picture, chroma_centre: float) -> "ReadConstants":
         fields = int(picture.interlaced and picture.height % 4 == 0)
         sites = (picture.width + 1) // 2
         chroma = picture.siting.down, chroma_centre
@@ -51,15 +51,15 @@ class Numbers(NamedTuple):
         return upper, np.minimum(upper + self.fields + 1, self.last_row)
 
 
-class Reader:
+class RowPairReader:
     """Traces the reading of one pair of rows."""
 
     def __init__(
         self,
         reading: ReadFormat,
-        numbers: Numbers,
+        numbers: ReadConstants,
         planes: Sequence[tuple[Buffer, Lanes]],
-        lines: Lines,
+        lines: LineBuffers,
         pair: Lanes,
     ) -> None:
         self.reading, self.numbers, self.planes, self.lines = reading, numbers, planes, lines
@@ -130,8 +130,7 @@ class Reader:
             rows = [self.pair] if component.half_height else self.rows
             parts = self._read(number, rows, run * self.lanes, self._sample)
             shared = component.half_height and component.half_width
-            centred: Lanes = Lanes.join(parts[:1] if shared else parts) - self.numbers.chroma_centre
-            return centred
+            return Lanes.join(parts[:1] if shared else parts) - self.numbers.chroma_centre
         parts = []
         for line in (2 * number - 2, 2 * number - 1):
             for odd in (0, 1):

@@ -15,7 +15,7 @@ from ..pixels.picture import Bytes, Component, Layout, Picture, padded, padded_s
 from ..pixels.scaling import TAPS, Side, Size
 from . import halve
 from .taichi import memory, rows
-from .taichi.buffers import Buffer, Lines, Target
+from .taichi.buffers import Buffer, LineBuffers, Target
 from .taichi.lanes import Lanes
 from .taichi.launch import Launcher
 from .taichi.rows import Phase
@@ -25,7 +25,7 @@ from .taichi.syntax import Expression
 _TASK_ROWS = 16
 
 
-class _Variant(NamedTuple):
+class _ScaleVariant(NamedTuple):
     target: Target
     sample_bytes: int
     word_bytes: int
@@ -33,7 +33,7 @@ class _Variant(NamedTuple):
     """Words from one of the component's samples to its next."""
 
 
-class _Numbers(NamedTuple):
+class _ScaleHeader(NamedTuple):
     """The head of the kernel's table."""
 
     first_word: Any
@@ -45,11 +45,11 @@ class _Numbers(NamedTuple):
     across_start: Any
 
 
-class _Row:
+class _ScaledRow:
     """Traces the work on one new row."""
 
     def __init__(
-        self, variant: _Variant, arrays: Sequence[Expression], row: Lanes, owner: Lanes
+        self, variant: _ScaleVariant, arrays: Sequence[Expression], row: Lanes, line_set: Lanes
     ) -> None:
         self.variant, self.lanes, self.row = variant, variant.target.lanes, row
         self.layout = Layout(variant.sample_bytes, (Component(0, 0, 1),) * 3)
@@ -57,14 +57,14 @@ class _Row:
         self.old, self.table, self.new = (
             Buffer(array, variant.target, size) for array, size in zip(arrays, sizes, strict=False)
         )
-        head = len(_Numbers._fields)
-        self.numbers = numbers = _Numbers(*(self.table.word(i) for i in range(head)))
+        head = len(_ScaleHeader._fields)
+        self.numbers = numbers = _ScaleHeader(*(self.table.word(i) for i in range(head)))
         record = self.row * (2 * TAPS) + head
         self.starts = [
             self.table.word(record + k) * numbers.stride + numbers.first_word for k in range(TAPS)
         ]
         self.weights = [self.table.word(record + TAPS + k).view(np.float32) for k in range(TAPS)]
-        self.lines = Lines(arrays[3], arrays[4], variant.target, owner, numbers.runs)
+        self.lines = LineBuffers(arrays[3], arrays[4], variant.target, line_set, numbers.runs)
 
     def down(self, run: Lanes) -> None:
         step = self.variant.word_step
@@ -85,15 +85,19 @@ class _Row:
         self.new.store(self.row * self.numbers.new_runs + run, words)
 
 
-def _trace(variant: _Variant, arrays: list[Any], counts: list[Any]) -> None:
+def _trace(variant: _ScaleVariant, arrays: list[Any], counts: list[Any]) -> None:
     count, runs, new_runs = map(rows.number, counts)
-    phases = [Phase(_Row.down, runs), Phase(_Row.extend), Phase(_Row.across, new_runs)]
-    start = partial(_Row, variant, rows.arrays(*arrays))
-    rows.sweep(variant.target, count, _TASK_ROWS, start, phases)
+    phases = [
+        Phase(_ScaledRow.down, runs),
+        Phase(_ScaledRow.extend),
+        Phase(_ScaledRow.across, new_runs),
+    ]
+    start = partial(_ScaledRow, variant, rows.arrays(*arrays))
+    rows.each_row(variant.target, count, _TASK_ROWS, start, phases)
 
 
 @cache
-def _kernel(variant: _Variant) -> Launcher:
+def _kernel(variant: _ScaleVariant) -> Launcher:
     New: Any = variant.target.store_annotation(variant.sample_bytes)
     Runs: Any = variant.target.store_annotation(4, floating=True)
 
@@ -108,7 +112,7 @@ def _kernel(variant: _Variant) -> Launcher:
 
 
 @lru_cache(maxsize=32)
-def _table(numbers: _Numbers, down: Side, across: Side, lanes: int) -> NDArray[np.int32]:
+def _table(numbers: _ScaleHeader, down: Side, across: Side, lanes: int) -> NDArray[np.int32]:
     """The numbers; each row's old rows and weights; each run's first old columns and weights."""
     places, weights = scaling.taps(down)
     records = np.hstack([scaling.inside(places, down), weights.view(np.int32)])
@@ -135,21 +139,21 @@ def _component(device: Device, old: Picture, new: Picture, number: int) -> None:
     word_bytes = min(step_bytes & -step_bytes, 4)
     word, byte = divmod(component.offset * size, word_bytes)
     runs, new_runs = -(-across.samples // lanes), result.stride // (size * lanes)
-    numbers = _Numbers(
+    numbers = _ScaleHeader(
         word,
         8 * byte,
         source.stride // word_bytes,
         across.samples,
         runs,
         new_runs,
-        len(_Numbers._fields) + down.new_samples * 2 * TAPS,
+        len(_ScaleHeader._fields) + down.new_samples * 2 * TAPS,
     )
-    _kernel(_Variant(Target.of(device), size, word_bytes, step_bytes // word_bytes))(
+    _kernel(_ScaleVariant(Target.of(device), size, word_bytes, step_bytes // word_bytes))(
         device,
         source.words(word_bytes if device.on_host else 4),
         _table(numbers, down, across, lanes),
         result.words(size).reshape(-1, lanes) if device.on_host else result.words(4),
-        *memory.lines(device, f"lines {number}", rows.owners(device, down.new_samples), runs),
+        *memory.lines(device, f"lines {number}", rows.line_sets(device, down.new_samples), runs),
         down.new_samples,
         runs,
         new_runs,
@@ -160,14 +164,16 @@ def scale(
     device: Device, picture: Picture, size: Size, allocate: Callable[[int], Bytes] | None = None
 ) -> Picture:
     """The same codes, at another size. Without `allocate`, the next picture overwrites them."""
-    for stage, (width, height) in enumerate(scaling.stages((picture.width, picture.height), size)):
+    for step, (width, height) in enumerate(
+        scaling.reductions((picture.width, picture.height), size)
+    ):
         old = picture
         new = old._replace(width=width, height=height, layout=_planar(old.layout))
         if allocate and (width, height) == size:
             picture = padded(new, device.lanes, allocate(padded_size(new, device.lanes)))
         else:
-            picture = memory.scratch_picture(device, f"scaled {stage % 2}", new)
-        if halve.fits(old, (width, height)):
+            picture = memory.scratch_picture(device, f"scaled {step % 2}", new)
+        if halve.supports(old, (width, height)):
             halve.halve(device, memory.whole_runs(device, old, halve.READ_SITES, 4), picture)
             continue
         old = memory.whole_runs(device, old, device.lanes)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..pixels.picture import aligned
 from .taichi import runtime
-from .taichi.launch import Launcher, turns_a_task
+from .taichi.launch import Launcher, set_block_dim
 from .taichi.runtime import Array, ti
 
 Floats = NDArray[np.float32]
@@ -46,7 +46,7 @@ def _race(width: int) -> Launcher:
         image: Array, logs: Array, offsets: Array, centres: Array, firsts: Array, levels: Array,
         terms: Terms, sprays: int, points: int,
     ):  # fmt: skip
-        ti.static(turns_a_task(16))
+        ti.static(set_block_dim(16))
         for node in range(centres.shape[0]):
             centre = centres[node]
             level = ti.Vector([levels[k] for k in ti.static(range(width))])
@@ -152,7 +152,7 @@ def race_terms(
 def _maxima(  # type: ignore[no-untyped-def]
     image: Array, offsets: Array, picks: Array, maxima: Array, rows: int, columns: int, points: int
 ):
-    ti.static(turns_a_task(512))
+    ti.static(set_block_dim(512))
     for row, column in ti.ndrange(rows, columns):
         centre = row * columns + column
         high = image[centre]

@@ -15,7 +15,7 @@ from .taichi.lanes import Lanes
 from .writing import columns
 
 
-class Axis(NamedTuple):
+class MapAxis(NamedTuple):
     """Positions along one side of the picture."""
 
     scale: Values
@@ -23,7 +23,7 @@ class Axis(NamedTuple):
     cells: Values
 
     @classmethod
-    def of(cls, pixels: int, start: float, end: float, cells: int) -> "Axis":
+    def of(cls, pixels: int, start: float, end: float, cells: int) -> "MapAxis":
         scale = 1 / (pixels * (end - start))
         return cls(scale, (0.5 - start * pixels) * scale, cells)
 
@@ -39,18 +39,18 @@ class Axis(NamedTuple):
         return first, np.minimum(first + 1, self.cells - 1), place - first.astype(np.float32)
 
 
-class Numbers(NamedTuple):
+class StripConstants(NamedTuple):
     start: Values
     """Of the maps, in the kernel's array of numbers."""
     runs: Values
-    down: Axis
-    across: Axis
+    down: MapAxis
+    across: MapAxis
 
 
 class Strips:
     """`smooth` maps have cells of two pixels or more, so a site's pixels share their values."""
 
-    def __init__(self, maps: int, smooth: bool, numbers: Numbers, buffer: Buffer) -> None:
+    def __init__(self, maps: int, smooth: bool, numbers: StripConstants, buffer: Buffer) -> None:
         self.maps, self.smooth, self.numbers, self.buffer = maps, smooth, numbers, buffer
         self.parts = 1 if smooth else 2
         """Vectors of a strip that a run has."""

@@ -8,8 +8,8 @@ import numpy as np
 from ..pixels import pack
 from ..pixels.maths import scatter
 from ..pixels.picture import Layout
-from .reading import Numbers
-from .taichi.buffers import Buffer, Lines
+from .reading import ReadConstants
+from .taichi.buffers import Buffer, LineBuffers
 from .taichi.lanes import Lanes
 
 DITHER_PERIOD = 32
@@ -57,9 +57,9 @@ class RowPairWriter:
         writing: WriteFormat,
         encoding: pack.PackConstants,
         planes: Sequence[tuple[Buffer, Lanes]],
-        lines: Lines,
+        lines: LineBuffers,
         pair: Lanes,
-        numbers: Numbers,
+        numbers: ReadConstants,
     ) -> None:
         self.writing, self.encoding, self.planes, self.lines = writing, encoding, planes, lines
         self.pair, self.rows, self.sites = pair, numbers.rows(pair), numbers.sites
@@ -101,8 +101,7 @@ class RowPairWriter:
         """What is added to a level before it is truncated: its zero, and the dither."""
         y = Lanes.join([row for row in self.rows for _ in (0, 1)])
         noise = scatter(columns(phase, self.lanes), y)
-        found: Lanes = noise * (pack.DITHER_CODES * self.writing.dither) + self.encoding.zero
-        return found
+        return noise * (pack.DITHER_CODES * self.writing.dither) + self.encoding.zero
 
     def fill_noise(self, phase: Lanes) -> None:
         for i, part in enumerate(self._rounding(phase).split()):

@@ -12,6 +12,7 @@ from .parameters import Parameter, ParameterKind, Settings, choice, number
 BOUNDS = (5.0, 20.0)
 """Of `a`, outside --paper. Unbounded, a few highlights turn the picture black."""
 LINEAR_K2 = 0.5
+_WINDOWS = ("1", "4")
 _LARGEST_EXPONENT = 50.0
 """Keeps the published formula finite. The picture is black long before."""
 _WEIGHT = number(0, 100)
@@ -46,7 +47,7 @@ def _plan(scene: Scene, settings: Settings) -> Plan:
         a = low + (high - low) * a / (a + high)
     if settings["key"] == "global":
         return naka_rushton.global_plan(scene, a)
-    return naka_rushton.local_plan(scene, a, settings["windows"], usual_count=2)
+    return naka_rushton.local_plan(scene, a, settings["windows"], usual_count=len(_WINDOWS))
 
 
 OPERATOR = Operator(
@@ -58,7 +59,7 @@ OPERATOR = Operator(
         Parameter("k2", _K2, "auto", "variance's weight; auto is 0.5 if linear, 0.2 if nonlinear"),
         Parameter("k3", _WEIGHT, "1", "the constant of the linear formula"),
         Parameter("key", choice("local", "global"), "local", "local keys, or one for the picture"),
-        naka_rushton.windows("1,4"),
+        naka_rushton.windows(",".join(_WINDOWS)),
         leap.parameter(paper="off"),
     ),
     _plan,

@@ -71,14 +71,14 @@ class _Weights:
     ) -> None:
         if scene.paper:
             darkest, low, high, brightest = np.percentile(levels, (0, 25, 75, 100)).tolist()
-            percentiles, least = float(levels.std(dtype=np.float64)), 1e-6
+            deviation, least = float(levels.std(dtype=np.float64)), 1e-6
         else:
             ranked = np.sort(levels, None)
             found = [float(ranked[int(rank * ranked.size)]) for rank in (0.005, 0.25, 0.75, 0.995)]
             found.append(math.sqrt(filters.mean_and_variance(ranked)[1]))
-            darkest, low, high, brightest, percentiles = scene.history.follow_each("weights", found)
+            darkest, low, high, brightest, deviation = scene.history.follow_each("weights", found)
             least = 1.0  # Narrower bells would turn a flat picture's noise into blotches.
-        sigmas = [max((percentiles + gap) / 2, least) for gap in (brightest - high, low - darkest)]
+        sigmas = [max((deviation + gap) / 2, least) for gap in (brightest - high, low - darkest)]
         self._ends = darkest, brightest
         shapes = [(brightest, darkest), [-0.5 / sigma**2 for sigma in sigmas]]
         self._centres, self._curvatures = np.array(shapes, np.float32)[..., None, None]
@@ -105,8 +105,7 @@ class _Weights:
 
     def _bells(self, levels: Floats) -> Floats:
         offsets = levels.clip(*self._ends) - self._centres
-        bells: Floats = np.exp(offsets * offsets * self._curvatures)
-        return bells
+        return np.exp(offsets * offsets * self._curvatures)
 
     def blend(self, terms: Floats, levels: Floats) -> Floats:
         """L, from RSR, NR-RSR and NR-ACE: at every pixel, or at nodes for a ladder of levels."""
@@ -115,9 +114,8 @@ class _Weights:
             beta, gamma = self._lines[0] * bells + self._lines[1]
         else:  # The same for every rung, as a product of matrices.
             lines = self._lines.reshape(2, 2, -1).transpose(1, 2, 0)
-            beta, gamma = (lines @ np.hstack([bells, np.ones_like(bells)])).reshape(
-                2, *terms.shape[1:]
-            )
+            weights = lines @ np.hstack([bells, np.ones_like(bells)])
+            beta, gamma = weights.reshape(2, *terms.shape[1:])
         rsr, nr_rsr, nr_ace = terms
         return clamp(mix(mix(nr_rsr, rsr, beta), nr_ace, gamma), 0, 1)
 
@@ -142,7 +140,7 @@ def _terms(scene: Scene, image: Floats, settings: Settings, rungs: Floats | None
     from ..kernels.sprays import race_terms
 
     sprays = settings["sprays"] or 15
-    pool = spray_patterns.dealt(sprays, settings["points"], _reach(scene, image))
+    pool = spray_patterns.stratified(sprays, settings["points"], _reach(scene, image))
     if rungs is None:
         rows, columns = (np.arange(size, dtype=np.int32) for size in image.shape)
         return np.moveaxis(race_terms(image, rows, columns, pool, sprays, None)[..., 0], -1, 0)

@@ -20,7 +20,7 @@ _TOP = 0x7FFF
 class TableShape(NamedTuple):
     start: Values
     """log2 of the lowest rung."""
-    rungs_a_stop: Values
+    rungs_per_stop: Values
     last_row: Values
     last_column: Values
     row_words: Values
@@ -62,7 +62,7 @@ def _split(position: Values, last: Values) -> tuple[Values, Values]:
 
 
 def look_up(table: Table, shape: TableShape, down: Values, across: Values, level: Values) -> Values:
-    rung, up = _split(level * shape.rungs_a_stop - shape.start * shape.rungs_a_stop, RUNGS - 1)
+    rung, up = _split(level * shape.rungs_per_stop - shape.start * shape.rungs_per_stop, RUNGS - 1)
     column, right = _split(across * shape.last_column, shape.last_column)
     row, lower = _split(down * shape.last_row, shape.last_row)
     words = table(row * shape.row_words + column * (2 * RUNGS) + rung * 2, 4)

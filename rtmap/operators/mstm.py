@@ -27,7 +27,7 @@ class _Stretch(NamedTuple):
     offset: Values
 
 
-class _Published(NamedTuple):
+class _PaperConstants(NamedTuple):
     unit: Values
     """Takes V to the model's scale."""
     stretches: tuple[_Stretch, ...]
@@ -58,7 +58,7 @@ def _responses(pixel: Pixel, unit: Values) -> list[Values]:
     return [power((value - maps[i]) * maps[i + 1], maps[i + 2]) for i in range(0, len(maps), 3)]
 
 
-def _shade_published(pixel: Pixel, numbers: _Published) -> Shade:
+def _shade_published(pixel: Pixel, numbers: _PaperConstants) -> Shade:
     pairs = zip(_responses(pixel, numbers.unit), numbers.stretches, strict=True)
     parts = [response * stretch.gain + stretch.offset for response, stretch in pairs]
     return Shade(clamp(sum(parts[1:], parts[0]), 0, 1))
@@ -77,7 +77,7 @@ def _plan_published(scene: Scene, sigmas: tuple[float, ...]) -> Plan:
         if bright - dark < 1e-4:  # A flat picture has no range to stretch.
             dark, bright = 0.0, 1.0
         stretches[i] = _Stretch(weight / (bright - dark), -weight * dark / (bright - dark))
-    return Plan(_shade_published, _Published(unit, tuple(stretches)), maps, display_coded=True)
+    return Plan(_shade_published, _PaperConstants(unit, tuple(stretches)), maps, display_coded=True)
 
 
 def _shade(pixel: Pixel, _: tuple[()]) -> Shade:

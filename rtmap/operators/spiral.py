@@ -87,9 +87,8 @@ def _plan(scene: Scene, settings: Settings) -> Plan:
     window = BoxSize(max(rows, 3), max(columns, 3))
     maps = scene.history.follow_map("light", filters.guided(moments, window, 0.25), 0.03)
     shader = _shade_mild if MILD <= settings["saturation"] <= 1 else _shade
-    return Plan(
-        shader, _SpiralConstants(compression, settings["saturation"], math.log2(_MIDPOINT)), maps
-    )
+    numbers = _SpiralConstants(compression, settings["saturation"], math.log2(_MIDPOINT))
+    return Plan(shader, numbers, maps)
 
 
 OPERATOR = Operator(

@@ -10,7 +10,7 @@ from ..scene import Floats, Scene
 Offsets = NDArray[np.int32]
 
 _GOLDEN_TURN = (3 - 5**0.5) / 2
-_DEALT_POINTS = 500_000
+_STRATIFIED_POINTS = 500_000
 
 
 def reach(scene: Scene, radius_pixels: float, like: Floats) -> tuple[int, int]:
@@ -20,38 +20,38 @@ def reach(scene: Scene, radius_pixels: float, like: Floats) -> tuple[int, int]:
 
 
 def _offsets(
-    radius: NDArray[np.float64], turn: NDArray[np.float64], to: tuple[int, int]
+    radius: NDArray[np.float64], turn: NDArray[np.float64], radii: tuple[int, int]
 ) -> Offsets:
     angle = 2 * np.pi * turn
-    points = np.stack([radius * np.sin(angle) * to[0], radius * np.cos(angle) * to[1]], -1)
+    points = np.stack([radius * np.sin(angle) * radii[0], radius * np.cos(angle) * radii[1]], -1)
     return np.rint(points).astype(np.int32)
 
 
 @lru_cache(maxsize=4)
-def random(sprays: int, points: int, to: tuple[int, int]) -> Offsets:
+def random(sprays: int, points: int, radii: tuple[int, int]) -> Offsets:
     """Uniform in angle and in radius."""
     radius, turn = np.random.default_rng(0).random((2, sprays, points))
-    return _offsets(radius, turn, to)
+    return _offsets(radius, turn, radii)
 
 
 @lru_cache(maxsize=4)
-def dealt(sprays: int, points: int, to: tuple[int, int]) -> Offsets:
+def stratified(sprays: int, points: int, radii: tuple[int, int]) -> Offsets:
     """Groups of `sprays`, each dealt at random from one evenly spread set of points.
 
     A single spray is as random as ever. But a group's hits on a small lamp vary much less, and
     that variation is what shows as grain.
     """
     generator, count = np.random.default_rng(0), sprays * points
-    order = generator.random((max(_DEALT_POINTS // count, 8), count)).argsort()
+    order = generator.random((max(_STRATIFIED_POINTS // count, 8), count)).argsort()
     radius, turn = generator.random((2, len(order), 1))
-    offsets = _offsets((order + radius) / count, order * _GOLDEN_TURN + turn, to)
+    offsets = _offsets((order + radius) / count, order * _GOLDEN_TURN + turn, radii)
     return offsets.reshape(-1, points, 2)
 
 
 @lru_cache(maxsize=4)
-def even(sprays: int, points: int, to: tuple[int, int]) -> Offsets:
+def even(sprays: int, points: int, radii: tuple[int, int]) -> Offsets:
     """The same density without the clumps: a golden-angle spiral for each spray."""
     point, spray = np.arange(points), np.arange(sprays)[:, None]
     return _offsets(
-        (point + (spray + 0.5) / sprays) / points, point * _GOLDEN_TURN + spray / sprays, to
+        (point + (spray + 0.5) / sprays) / points, point * _GOLDEN_TURN + spray / sprays, radii
     )

@@ -5,10 +5,12 @@ from . import leap, naka_rushton
 from .base import Operator, Plan
 from .parameters import Parameter, Settings, number
 
+_WINDOWS = ("1", "4", "16")
+
 
 def _plan(scene: Scene, settings: Settings) -> Plan:
-    gains = settings["detail"], settings["contrast"]
-    return naka_rushton.local_plan(scene, settings["a"], settings["windows"], *gains, usual_count=3)
+    values = (settings[name] for name in ("a", "windows", "detail", "contrast"))
+    return naka_rushton.local_plan(scene, *values, usual_count=len(_WINDOWS))
 
 
 OPERATOR = Operator(
@@ -16,7 +18,7 @@ OPERATOR = Operator(
     "local keys at several scales; opens shadows and holds windows",
     (
         Parameter("a", number(0.01, 1000), "10", "the curve's midpoint, in keys", paper="20"),
-        naka_rushton.windows("1,4,16"),
+        naka_rushton.windows(",".join(_WINDOWS)),
         Parameter("detail", number(0, 2), "0", "extra contrast in fine texture"),
         Parameter("contrast", number(1, 3), "1", "the most that a flat scene's contrast is raised"),
         leap.parameter(paper="on"),

@@ -142,9 +142,8 @@ def masked_branch(margin: Values, change: Callable[..., Colour], *values: Values
 
     A kernel may skip it for a run of pixels that has none such. The old values are used up.
     """
-    amend = getattr(margin, "amend", None)
-    changed: Colour = amend(change, values) if amend else change(*values)
-    return changed
+    record = getattr(margin, "masked_branch", None)
+    return record(change, values) if record else change(*values)
 
 
 def mild_power(x: Values, exponent: Values) -> Values:

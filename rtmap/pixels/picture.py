@@ -14,6 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 Bytes = NDArray[np.uint8]
+Area = tuple[float, float, float, float]
+"""An area is given by its top, left, bottom and right, as shares of the picture."""
 ALIGNMENT = 64
 _WORD_TYPES = {1: np.uint8, 2: np.uint16, 4: np.int32}
 
@@ -28,7 +30,7 @@ class Component(NamedTuple):
     half_height: bool = False
 
 
-class Words(NamedTuple):
+class WordFormat(NamedTuple):
     """How a plane's site is read: as `per_site` words of `size` bytes."""
 
     size: int
@@ -55,12 +57,12 @@ class Layout:
         return tuple(first[plane] for plane in sorted(first))
 
     @cached_property
-    def words(self) -> tuple[Words, ...]:
+    def words(self) -> tuple[WordFormat, ...]:
         found = []
         for plane in self.planes:
             site = self.sample_bytes * plane.step * (1 if plane.half_width else 2)
             size = min(site & -site, 4)
-            found.append(Words(size, site // size))
+            found.append(WordFormat(size, site // size))
         return tuple(found)
 
     def locate(self, component: Component, odd: int) -> tuple[int, int]:

@@ -45,7 +45,7 @@ def sides(old: Picture, new: Picture, number: int) -> tuple[Side, Side]:
     return down._replace(fields=1 + old.interlaced), across
 
 
-def stages(size: Size, wanted: Size) -> Iterator[Size]:
+def reductions(size: Size, wanted: Size) -> Iterator[Size]:
     while size != wanted:
         width, height = (max(new, -(-old // 2)) for old, new in zip(size, wanted, strict=True))
         size = width, height

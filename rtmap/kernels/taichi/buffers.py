@@ -28,8 +28,7 @@ def _terms(index: Index) -> tuple[Values, ...]:
 
 def _sum(index: Index) -> Lanes:
     first, *rest = _terms(index)
-    total: Lanes = sum((x for x in rest if isinstance(x, Lanes) or x), first)
-    return total
+    return sum((x for x in rest if isinstance(x, Lanes) or x), first)
 
 
 class Target(NamedTuple):
@@ -183,7 +182,7 @@ class Buffer:
                 assign(element(self.array, (end + k * outwards).only), item)
 
 
-class Lines:
+class LineBuffers:
     """Rows of floats that one phase of a kernel leaves for the next, from the `first` on.
 
     Each has a margin of MARGIN_RUNS on either side. They are given to the kernel twice: as runs,

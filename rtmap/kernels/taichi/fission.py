@@ -13,21 +13,21 @@ import numpy as np
 
 from ...pixels.picture import Bytes
 from . import memory, syntax, x86
-from .chain import MOST_HANDED, Amendment, GraphNode, legs_of, needed_by
+from .graph import MAX_LIVE_VECTORS, GraphNode, MaskedBranch, Stage, needed_by, stages_of
 from .lanes import Lanes, any_negative
-from .rows import inner_loop, owners
+from .rows import inner_loop, line_sets
 from .runtime import Device, ti
 from .syntax import Expression, operation, variable
 
-_RUNS = 8
+_GROUP_RUNS = 8
 """That go through a leg at once. What they hand on should stay in the first-level cache."""
-_ABREAST = 2
+_INTERLEAVE = 2
 """Parts that go through a leg together. More would not fit the registers."""
-_SLOTS = 2 * MOST_HANDED + 2
+_SLOTS = 2 * MAX_LIVE_VECTORS + 2
 """A leg's inputs and results. The two spare ones spread the runs over the cache's sets."""
 
 
-class _Handover:
+class _StageBuffer:
     """The slots in which values wait between legs."""
 
     def __init__(self, lanes: int) -> None:
@@ -37,48 +37,48 @@ class _Handover:
         self._free = list(range(_SLOTS))
         self._held: dict[int, tuple[dict[int, int], bool]] = {}
 
-    def put(self, link: GraphNode, part: int, value: Lanes, address: Expression) -> None:
+    def put(self, node: GraphNode, part: int, value: Lanes, address: Expression) -> None:
         assert value.width == self._lanes
-        slots, _ = self._held.setdefault(link.number, ({}, value.floating))
+        slots, _ = self._held.setdefault(node.number, ({}, value.floating))
         if part not in slots:
             slots[part] = self._free.pop(0)
         self._store(value.only, address, variable(slots[part] * 4 * self._lanes))
 
-    def get(self, link: GraphNode, part: int, address: Expression) -> Lanes:
-        slots, floating = self._held[link.number]
+    def get(self, node: GraphNode, part: int, address: Expression) -> Lanes:
+        slots, floating = self._held[node.number]
         found = variable(syntax.vector([0.0 if floating else 0] * self._lanes, floating))
         self._load(found, address, variable(slots[part] * 4 * self._lanes))
         return Lanes([found], self._lanes, floating)
 
-    def amend(self, whole: GraphNode, address: Expression) -> None:
+    def trace_branch(self, branch: GraphNode, address: Expression) -> None:
         """Afterwards, the slots of its inputs hold its items."""
-        signs, *values = whole.needs
+        signs, *values = branch.needs
 
         def change() -> None:
-            for first in range(0, whole.vectors, _ABREAST):
-                parts = range(first, min(first + _ABREAST, whole.vectors))
+            for first in range(0, branch.vectors, _INTERLEAVE):
+                parts = range(first, min(first + _INTERLEAVE, branch.vectors))
                 old = [Lanes.join([self.get(x, i, address) for i in parts]) for x in values]
-                for link, new in zip(values, whole.function(*old), strict=True):
+                for node, new in zip(values, branch.function(*old), strict=True):
                     for i, part in zip(parts, new.split(), strict=True):
-                        self.put(link, i, part, address)
+                        self.put(node, i, part, address)
 
         syntax.branch(any_negative(self.get(signs, 0, address)), change, lambda: None)
-        for link, item in zip(values, whole.items, strict=True):
-            self._held[item.number] = self._held.pop(link.number)
+        for node, item in zip(values, branch.items, strict=True):
+            self._held[item.number] = self._held.pop(node.number)
 
     def keep_only(self, numbers: Iterable[int]) -> None:
         for number in self._held.keys() - set(numbers):
             self._free = sorted([*self._free, *self._held.pop(number)[0].values()])
 
 
-class _Turn:
+class _StageTracer:
     """Traces one run's way through one leg."""
 
     def __init__(
-        self, leg: list[GraphNode], handover: _Handover, place: Expression, known: dict[int, Lanes]
+        self, stage: Stage, buffer: _StageBuffer, address: Expression, known: dict[int, Lanes]
     ) -> None:
-        self._leg, self._handover, self._place = leg, handover, place
-        self._own = {link.number for link in leg}
+        self._stage, self._buffer, self._address = stage, buffer, address
+        self._own = {node.number for node in stage}
         self._wholes: dict[int, Any] = known
         self._parts: dict[tuple[int, int], Lanes] = {}
 
@@ -99,7 +99,7 @@ class _Turn:
         key = value.number, part % value.vectors
         if key not in self._parts:
             if value.needs and value.number not in self._own:
-                self._parts[key] = self._handover.get(value, key[1], self._place)
+                self._parts[key] = self._buffer.get(value, key[1], self._address)
             elif value.by_part:
                 self._parts[key] = value.function(*(self._part(x, key[1]) for x in value.inputs))
             else:
@@ -109,21 +109,21 @@ class _Turn:
     def trace(self, wanted: set[int]) -> None:
         """`wanted` has the numbers of the links that later legs need."""
         late: set[int] = set()  # What waits for all parts of something.
-        for link in self._leg:
-            inside = [need for need in link.needs if need.number in self._own]
-            if any(x.number in late or (x.by_part and not link.by_part) for x in inside):
-                late.add(link.number)
-        for stage in (False, True):
-            links = [link for link in self._leg if (link.number in late) == stage]
-            for first in range(0, max((link.vectors for link in links), default=0), _ABREAST):
-                for link in links:
-                    for part in range(first, min(first + _ABREAST, link.vectors)):
-                        if link.number in wanted:
-                            self._handover.put(link, part, self._part(link, part), self._place)
-                        elif link.by_part:
-                            self._part(link, part)
+        for node in self._stage:
+            inside = [need for need in node.needs if need.number in self._own]
+            if any(x.number in late or (x.by_part and not node.by_part) for x in inside):
+                late.add(node.number)
+        for is_late in (False, True):
+            nodes = [node for node in self._stage if (node.number in late) == is_late]
+            for first in range(0, max((node.vectors for node in nodes), default=0), _INTERLEAVE):
+                for node in nodes:
+                    for part in range(first, min(first + _INTERLEAVE, node.vectors)):
+                        if node.number in wanted:
+                            self._buffer.put(node, part, self._part(node, part), self._address)
+                        elif node.by_part:
+                            self._part(node, part)
         if not wanted:
-            self._whole(self._leg[-1])
+            self._whole(self._stage[-1])
 
 
 def possible(lanes: int) -> bool:
@@ -132,8 +132,8 @@ def possible(lanes: int) -> bool:
 
 def slots(device: Device) -> Bytes:
     """The memory that `each_run` needs."""
-    size = owners(device, 0) * _RUNS * _SLOTS * 4 * device.lanes
-    return memory.host_scratch(device, "handed on", size)
+    size = line_sets(device, 0) * _GROUP_RUNS * _SLOTS * 4 * device.lanes
+    return memory.host_scratch(device, "stage buffer", size)
 
 
 def each_run(
@@ -141,19 +141,18 @@ def each_run(
 ) -> None:
     """Traces `work`, which gives its last link, for every run. `start` is the `slots`."""
     run, start = GraphNode(int, [], 0, 1), variable(start)
-    legs, handover = legs_of(work(run)), _Handover(lanes)
-    with inner_loop((runs + (_RUNS - 1)) // _RUNS) as group:
-        first = group * _RUNS
-        count = np.minimum(runs - first, _RUNS)
-        for i, leg in enumerate(legs):
-            wanted = needed_by(itertools.chain(*legs[i + 1 :]))
-            with inner_loop(count) as turn:
-                offset = syntax.cast((thread * _RUNS + turn).only, ti.i64)
-                place = variable(
-                    operation("add", start, operation("mul", offset, _SLOTS * 4 * lanes))
-                )
-                if isinstance(leg[0], Amendment):
-                    handover.amend(leg[0], place)
+    stages, buffer = stages_of(work(run)), _StageBuffer(lanes)
+    with inner_loop((runs + (_GROUP_RUNS - 1)) // _GROUP_RUNS) as group:
+        first = group * _GROUP_RUNS
+        count = np.minimum(runs - first, _GROUP_RUNS)
+        for i, stage in enumerate(stages):
+            wanted = needed_by(itertools.chain(*stages[i + 1 :]))
+            with inner_loop(count) as index:
+                record = syntax.cast((thread * _GROUP_RUNS + index).only, ti.i64)
+                offset = operation("mul", record, _SLOTS * 4 * lanes)
+                address = variable(operation("add", start, offset))
+                if isinstance(stage[0], MaskedBranch):
+                    buffer.trace_branch(stage[0], address)
                 else:
-                    _Turn(leg, handover, place, {run.number: first + turn}).trace(wanted)
-            handover.keep_only(wanted)
+                    _StageTracer(stage, buffer, address, {run.number: first + index}).trace(wanted)
+            buffer.keep_only(wanted)

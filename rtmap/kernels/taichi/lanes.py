@@ -169,8 +169,7 @@ def _log2(x: Lanes) -> Lanes:
     bits = x.view(np.int32)
     exponent = (bits - 0x3F3504F3) >> 23  # The bits of √½.
     t = (bits - (exponent << 23)).view(np.float32) - 1
-    result: Lanes = t * polynomial(t, fits.log2()) + exponent.astype(np.float32)
-    return result
+    return t * polynomial(t, fits.log2()) + exponent.astype(np.float32)
 
 
 def _rough_log2(x: Lanes) -> Any:
@@ -185,8 +184,7 @@ def _exp2(x: Lanes) -> Lanes:
     biased = clamp(x + 127, 1, 254)
     whole = biased.astype(np.int32)
     t = biased - whole.astype(np.float32)
-    result: Lanes = (t * polynomial(t, fits.exp2()) + 1) * (whole << 23).view(np.float32)
-    return result
+    return (t * polynomial(t, fits.exp2()) + 1) * (whole << 23).view(np.float32)
 
 
 def _share_power(x: Lanes, share: Lanes, root: Callable[[Any], Any]) -> Lanes:
@@ -215,10 +213,10 @@ def _rough_fourth_root(x: Lanes) -> Any:
     return _call(estimate, _call(estimate, x)) if estimate else np.sqrt(np.sqrt(x))
 
 
-def _instruction(name: str, step: maths.Intrinsic, *inputs: Any) -> Any:
+def _instruction(name: str, intrinsic: maths.Intrinsic, *inputs: Any) -> Any:
     """One of x86.ll's if the processor has it, or else the step's plain form."""
     procedure = x86.procedure(name, max(getattr(value, "width", 0) for value in inputs))
-    return _call(procedure, *inputs) if procedure else step.plain(*inputs)
+    return _call(procedure, *inputs) if procedure else intrinsic.plain(*inputs)
 
 
 def _chosen(comparison: str, a: Expression, b: Expression) -> Expression:

@@ -9,7 +9,7 @@ from . import runtime
 from .runtime import Device, ti
 
 
-def turns_a_task(count: int) -> tuple[()]:
+def set_block_dim(count: int) -> tuple[()]:
     """For `ti.static`, before a kernel's loop: how many turns a CPU thread takes at once.
 
     To a GPU the same setting is the size of a work group, which Taichi keeps within its limits.

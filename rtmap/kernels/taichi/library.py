@@ -9,11 +9,11 @@ from pathlib import Path
 
 from ...errors import RtmapError
 
-__all__ = ["core", "impl", "surroundings", "ti"]
+__all__ = ["core", "impl", "quiet_environment", "ti"]
 
 
 @contextlib.contextmanager
-def surroundings() -> Iterator[None]:
+def quiet_environment() -> Iterator[None]:
     """For loading or starting Taichi. Afterwards, the process's environment is as it was."""
     wanted = {
         "TI_SKIP_VERSION_CHECK": "ON",  # Otherwise Taichi reports to its makers' server.
@@ -47,7 +47,7 @@ for _file in Path(__file__).parents[1].glob("*.py"):
     inspect.modulesbyfile.setdefault(str(_file), f"rtmap.kernels.{_file.stem}")
 
 try:
-    with surroundings():
+    with quiet_environment():
         import taichi as ti
         from taichi._lib import core
         from taichi.lang import impl

@@ -14,16 +14,16 @@ from numpy.typing import NDArray
 from ...pixels import picture as pictures
 from ...pixels.maths import Values
 from ...pixels.picture import Bytes, Picture
-from .buffers import Lines
+from .buffers import LineBuffers
 from .runtime import Device
 
-Words = NDArray[np.int32]
+Int32s = NDArray[np.int32]
 
 SCALARS = 1024
 """Words at the head of a kernel's array of numbers, for what `arguments.flatten` gives."""
 
 
-class Place(NamedTuple):
+class PlaneLocation(NamedTuple):
     """Where a plane lies in its kernel argument."""
 
     start: Values
@@ -36,8 +36,7 @@ def host_scratch(device: Device, role: str, size: int) -> Bytes:
     """It is kept while it fits well, so that planes and streams of several sizes can take turns."""
     if role not in device.buffers or not size <= device.buffers[role].size <= 64 * size:
         device.buffers[role] = pictures.aligned(size)
-    scratch: Bytes = device.buffers[role][:size]
-    return scratch
+    return device.buffers[role][:size]
 
 
 def scratch_picture(device: Device, role: str, like: Picture) -> Picture:
@@ -66,7 +65,7 @@ def scratch(device: Device, role: str, words: int, dtype: type = np.int32) -> An
 
 def lines(device: Device, role: str, count: int, runs: int) -> tuple[Any, Any]:
     """A kernel's two arguments for so many `Lines`."""
-    words = max(count * (runs + 2 * Lines.MARGIN_RUNS), 1) * device.lanes
+    words = max(count * (runs + 2 * LineBuffers.MARGIN_RUNS), 1) * device.lanes
     found = scratch(device, role, words, np.float32)
     return found, found.reshape(-1) if device.on_host else found
 
@@ -76,11 +75,11 @@ def addresses(arrays: Sequence[Any]) -> NDArray[np.int64]:
     return np.array([*map(pictures.address_of, arrays)], np.int64)
 
 
-def _places(picture: Picture, start: int | None) -> tuple[Place, ...]:
+def _places(picture: Picture, start: int | None) -> tuple[PlaneLocation, ...]:
     """`start` is the word at which planes begin that follow each other in one buffer."""
     places = []
     for plane, words in zip(picture.planes, picture.layout.words, strict=True):
-        places.append(Place(start or 0, plane.stride // words.size))
+        places.append(PlaneLocation(start or 0, plane.stride // words.size))
         start = None if start is None else start + plane.data.size // 4
     return tuple(places)
 
@@ -104,16 +103,14 @@ class Readable:
         self.arrays: list[Any] = []
         if device.on_host:
             self.picture = whole_runs(device, picture, device.lanes)
-            self.arrays, self.places = (
-                _three(_plane_words(self.picture)),
-                _places(self.picture, None),
-            )
+            self.arrays = _three(_plane_words(self.picture))
+            self.places = _places(self.picture, None)
             return
         # On a GPU the picture leads the one buffer that goes up, after room for the scalars.
         self._size = pictures.padded_size(picture, device.lanes)
         self.places = _places(scratch_picture(device, "staged", picture), SCALARS)
 
-    def send(self, scalars: Sequence[Words], tables: Sequence[Words]) -> list[Any]:
+    def send(self, scalars: Sequence[Int32s], tables: Sequence[Int32s]) -> list[Any]:
         """Gives the kernel's three planes and its array of numbers."""
         device, size = self._device, SCALARS + sum(map(len, tables))
         extra = 0 if device.on_host else self._size // 4

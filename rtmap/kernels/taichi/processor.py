@@ -43,7 +43,7 @@ def _named_threads() -> list[int]:
 
 
 @contextlib.contextmanager
-def spreading_threads() -> Iterator[None]:
+def pinning_threads() -> Iterator[None]:
     """Gives each worker that is started inside a core of its own, if there is just one for each.
 
     Linux often wakes two of them on one core, and a kernel is over before it moves either. They are

@@ -30,7 +30,7 @@ class Phase(NamedTuple):
     """On the CPU, in place of a plain loop. It is given the runs, their work, and the thread."""
 
 
-def owners(device: Device, rows: int) -> int:
+def line_sets(device: Device, rows: int) -> int:
     """How many sets of lines are needed."""
     return device.threads * _SPACING if device.on_host else rows
 
@@ -53,7 +53,7 @@ def inner_loop(count: Lanes) -> Iterator[Lanes]:
         yield Lanes.scalar(counter)
 
 
-def sweep(
+def each_row(
     target: Target,
     rows: Lanes,
     task_rows: int | None,

@@ -16,7 +16,7 @@ import numpy as np
 
 from ...errors import RtmapError
 from . import cache, devices, processor
-from .library import impl, surroundings, ti
+from .library import impl, quiet_environment, ti
 
 # Annotations of kernel arguments are values to Taichi, and opaque to a type checker.
 Array: Any = ti.types.ndarray(ndim=1)
@@ -88,7 +88,7 @@ def _try_a_kernel() -> None:
 def _opengl_loads() -> bool:
     """Tried in a process of its own: with EGL but no display, Taichi's loader crashes."""
     trial = "from taichi._lib import core; raise SystemExit(not core.with_opengl(False))"
-    with surroundings():
+    with quiet_environment():
         done = subprocess.run([sys.executable, "-P", "-c", trial], capture_output=True, check=False)
     return not done.returncode
 
@@ -127,8 +127,8 @@ def start(name: str) -> Device:
         settings["cpu_max_num_threads"] = processor.threads()
         settings["num_compile_threads"] = 1  # With none, compiling for a second thread aborts.
     try:
-        pinning = processor.spreading_threads if name == "cpu" else contextlib.nullcontext
-        with surroundings(), pinning():
+        pinning = processor.pinning_threads if name == "cpu" else contextlib.nullcontext
+        with quiet_environment(), pinning():
             ti.set_logging_level("critical")
             ti.init(
                 arch=getattr(ti, name),
@@ -179,8 +179,8 @@ def our_settings(device: Device) -> Iterator[None]:
         (taichi, "unrolling_limit", 0),
     ]
     with contextlib.ExitStack() as undo:
-        for owner, name, value in changes:
-            old = getattr(owner, name)
-            undo.callback(setattr, owner, name, copy.deepcopy(old))  # It may be a reference.
-            setattr(owner, name, value)
+        for line_set, name, value in changes:
+            old = getattr(line_set, name)
+            undo.callback(setattr, line_set, name, copy.deepcopy(old))  # It may be a reference.
+            setattr(line_set, name, value)
         yield

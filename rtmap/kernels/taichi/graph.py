@@ -12,11 +12,11 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from ...pixels.maths import Intrinsic
 from .lanes import Lanes
 
-_LEG_CYCLES = range(40, 70)
+_STAGE_CYCLES = range(40, 70)
 """Within this, a leg ends where it has least to hand on."""
 _UNCUT_CYCLES = 90
 """What is left stays whole up to this. A short leg would cost more than it gains."""
-MOST_HANDED = 64
+MAX_LIVE_VECTORS = 64
 """Vectors of one run, from a leg to the next."""
 
 _CYCLES = {"maximum": 1, "minimum": 1, "bitwise_and": 1, "right_shift": 1, "divide": 12, "sqrt": 15}
@@ -53,18 +53,22 @@ class GraphNode(NDArrayOperatorsMixin):
     def view(self, dtype: type) -> "GraphNode":
         return GraphNode(methodcaller("view", dtype), [self], 0)
 
-    def amend(self, change: Callable[..., Sequence[Lanes]], values: Sequence["GraphNode"]) -> Any:
+    def unpack(self, vectors: Sequence[int]) -> list["GraphNode"]:
+        """Gives each of the function's results a node of its own, with that many vectors."""
+        self.items = [GraphNode(itemgetter(i), [self], 0, n) for i, n in enumerate(vectors)]
+        return self.items
+
+    def masked_branch(self, change: Callable[..., Any], values: Sequence["GraphNode"]) -> Any:
         """As `maths.seldom`, with this as the margin."""
         signs = GraphNode(_signs, [self], _USUAL_CYCLES, 1)
-        whole = Amendment(change, [signs, *values], 0)
-        whole.items = [
-            GraphNode(itemgetter(i), [whole], 0, x.vectors) for i, x in enumerate(values)
-        ]
-        return whole.items
+        return MaskedBranch(change, [signs, *values], 0).unpack([x.vectors for x in values])
 
 
-class Amendment(GraphNode):
+class MaskedBranch(GraphNode):
     """A leg of its own. It changes what is handed on in place, and only for runs that need it."""
+
+
+Stage = list[GraphNode]
 
 
 def _signs(margin: Lanes) -> Lanes:
@@ -72,7 +76,7 @@ def _signs(margin: Lanes) -> Lanes:
     return reduce(or_, margin.view(np.int32).split())
 
 
-def later(function: Callable[..., Any], *inputs: Any, cycles: int, parts: int = 0) -> Any:
+def defer(function: Callable[..., Any], *inputs: Any, cycles: int, parts: int = 0) -> Any:
     """A function of `Lanes`, as one link of the chain. Given no `GraphNode`, it is called at once.
 
     `cycles` is about how long its result takes, and `parts` is how many that has, if it is more
@@ -83,65 +87,65 @@ def later(function: Callable[..., Any], *inputs: Any, cycles: int, parts: int = 
     return function(*inputs)
 
 
-def several(
+def defer_many(
     function: Callable[..., Sequence[Lanes]], given: Any, count: int, cycles: int, parts: int = 0
 ) -> Sequence[Any]:
     """As `later`, for a function that gives `count` values."""
     if not isinstance(given, GraphNode):
         return function(given)
-    whole = GraphNode(function, [given], cycles)
-    whole.items = [GraphNode(itemgetter(i), [whole], 0, parts) for i in range(count)]
-    return whole.items
+    return GraphNode(function, [given], cycles).unpack([parts] * count)
 
 
-def _chain(end: GraphNode) -> list[GraphNode]:
+def _dependencies(end: GraphNode) -> list[GraphNode]:
     """All that it depends on, in the order of their recording."""
-    links, waiting = {}, [end]
+    nodes, waiting = {}, [end]
     while waiting:
-        link = waiting.pop()
-        if link.needs and link.number not in links:
-            links[link.number] = link
-            waiting += link.needs
-    return [links[number] for number in sorted(links)]
+        node = waiting.pop()
+        if node.needs and node.number not in nodes:
+            nodes[node.number] = node
+            waiting += node.needs
+    return [nodes[number] for number in sorted(nodes)]
 
 
-def legs_of(end: GraphNode) -> list[list[GraphNode]]:
+def stages_of(end: GraphNode) -> list[Stage]:
     """The chain is cut at each amendment, and then wherever it is still too long."""
-    legs: list[list[GraphNode]] = []
-    rest = _chain(end)
-    for whole in [link for link in rest if isinstance(link, Amendment)]:
-        needed = {link.number for link in _chain(whole)[:-1]}
-        before = [link for link in rest if link.number in needed]
-        rest = [link for link in rest if link.number not in needed]
-        legs += [*_short_legs(before, needed_by(rest)), [whole]]
-        rest = [link for link in rest if not any(link is x for x in (whole, *whole.items))]
-    return legs + _short_legs(rest, set())
+    stages: list[Stage] = []
+    rest = _dependencies(end)
+    for branch in [node for node in rest if isinstance(node, MaskedBranch)]:
+        needed = {node.number for node in _dependencies(branch)[:-1]}
+        before = [node for node in rest if node.number in needed]
+        rest = [node for node in rest if node.number not in needed]
+        stages += [*_short_stages(before, needed_by(rest)), [branch]]
+        rest = [node for node in rest if not any(node is x for x in (branch, *branch.items))]
+    return stages + _short_stages(rest, set())
 
 
-def needed_by(links: Iterable[GraphNode]) -> set[int]:
-    return {need.number for link in links for need in link.needs}
+def needed_by(nodes: Iterable[GraphNode]) -> set[int]:
+    return {need.number for node in nodes for need in node.needs}
 
 
-def _short_legs(chain: list[GraphNode], wanted: set[int]) -> list[list[GraphNode]]:
+def _short_stages(nodes: list[GraphNode], wanted: set[int]) -> list[Stage]:
     """Each link comes as late as it can. Times are in cycles before the chain's end."""
-    done = {link.number: 0 for link in chain}
+    done = {node.number: 0 for node in nodes}
     last_needed = dict.fromkeys(wanted, 0)
-    for link in reversed(chain):
-        done |= {item.number: done[link.number] for item in link.items}
-        for need in (need for need in link.needs if need.number in done):
-            done[need.number] = max(done[need.number], done[link.number] + link.cycles)
-            last_needed[need.number] = min(last_needed.get(need.number, _NEVER), done[link.number])
-    values = [link for link in chain if not link.items]
+    for node in reversed(nodes):
+        done |= {item.number: done[node.number] for item in node.items}
+        for need in (need for need in node.needs if need.number in done):
+            done[need.number] = max(done[need.number], done[node.number] + node.cycles)
+            last_needed[need.number] = min(last_needed.get(need.number, _NEVER), done[node.number])
+    values = [node for node in nodes if not node.items]
     lives = [(last_needed.get(x.number, 0), done[x.number], x.vectors) for x in values]
 
-    def handed(cut: int, since: int = 0) -> int:
+    def live(cut: int, since: int = 0) -> int:
         return sum(vectors for last, first, vectors in lives if since <= last < cut <= first)
 
     cuts, start, length = [0], 0, max(done.values())
     while length - start > _UNCUT_CYCLES:
-        choices = [start + x for x in reversed(_LEG_CYCLES) if handed(start + x) <= MOST_HANDED]
-        start = min(choices, key=lambda x: handed(x, cuts[-1]), default=start + len(_LEG_CYCLES))
+        choices = [
+            start + x for x in reversed(_STAGE_CYCLES) if live(start + x) <= MAX_LIVE_VECTORS
+        ]
+        start = min(choices, key=lambda x: live(x, cuts[-1]), default=start + len(_STAGE_CYCLES))
         cuts += [start] * bool(choices)
     spans = itertools.pairwise([*cuts, _NEVER])
-    legs = [[link for link in chain if low <= done[link.number] < high] for low, high in spans]
-    return [leg for leg in reversed(legs) if leg]
+    stages = [[node for node in nodes if low <= done[node.number] < high] for low, high in spans]
+    return [stage for stage in reversed(stages) if stage]
