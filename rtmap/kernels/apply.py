@@ -20,7 +20,7 @@ from ..pixels.sampling import InputFormat
 from . import reading, strips, writing
 from .reading import ReadFormat, RowPairReader
 from .strips import MapAxis, Strips
-from .taichi import arguments, fission, memory, rows, syntax
+from .taichi import arguments, fission, memory, rows, schedule, syntax
 from .taichi.buffers import Buffer, LineBuffers, Target
 from .taichi.graph import defer, defer_many
 from .taichi.lanes import Lanes
@@ -155,10 +155,13 @@ def _trace(variant: _ApplyVariant, arrays: list[Any], counts: list[Any]) -> None
     start = partial(_RowPair, variant, arrays := rows.arrays(*arrays))
     if variant.maps:
         rows.each_row(target, map_rows, _TASK_MAP_ROWS, start, [Phase(_RowPair.stretch, run_count)])
-    phases = [Phase(_RowPair.shade, run_count)]
+    shader, each_run = schedule.name_of(variant.program.shader), None
+    title = f"{shader} on {variant.program.source.transfer}, {target.lanes} lanes"
     if fission.possible(target.lanes):
-        each_run = partial(fission.each_run, target.lanes, syntax.element(arrays[10], 9))
-        phases = [Phase(_RowPair.shade, run_count, each_run)]
+        each_run = partial(fission.each_run, title, target.lanes, syntax.element(arrays[10], 9))
+    else:
+        schedule.show(title)
+    phases = [Phase(_RowPair.shade, run_count, each_run)]
     if variant.reading.lines:
         phases.insert(0, Phase(lambda pair, run: pair.reader.fill_lines(run), run_count))
         phases.insert(1, Phase(lambda pair: pair.reader.extend_lines()))

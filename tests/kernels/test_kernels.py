@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import rtmap
-from rtmap.kernels.taichi import processor, x86
+from rtmap.kernels.taichi import processor, schedule, x86
 from rtmap.kernels.taichi.runtime import impl
 from rtmap.operators import OPERATORS
 
@@ -92,3 +92,33 @@ def test_a_new_size_or_value_does_not_recompile(operator):
     mapper = rtmap.ToneMapper(operator, "cpu", params=params, exposure=1, adaptation=1, smoothing=2)
     mapper.process(clips.frame(clips.scene(9, 333, 211), "pq", "yuv420p12le", "p3", full=True))
     assert impl.get_runtime().get_num_compiled_functions() == compiled > 0
+
+
+def print_schedule(clip, folder):
+    settings = {"RTMAP_PRINT_SCHEDULE": "1", "RTMAP_CACHE": str(folder)}
+    command = [*system.RTMAP, "convert", clip, "out.mp4", "--backend=cpu", "--quiet", "--overwrite"]
+    return system.run(command, env=os.environ | settings, cwd=folder, text=True).stderr
+
+
+@pytest.mark.skipif(sys.platform != "linux" or not processor.has("AVX2"), reason="needs x86.ll")
+def test_the_schedule_is_printed_even_for_a_cached_kernel(clip, tmp_path):
+    printed = print_schedule(clip, tmp_path)
+    assert list(tmp_path.rglob("*.tic"))
+    assert print_schedule(clip, tmp_path) == printed
+    title, *stages = printed.split("\nstage ")
+    assert title.startswith("schedule of _shade_")
+    assert "= codes(run)" in stages[0] and "= write(run, " in stages[-1]
+    assert sum("(masked branch)" in stage for stage in stages) == 2
+    available = set()
+    for stage in stages:  # Each may use only its own results, and those that it was handed.
+        work, _, handed_on = stage.partition("hands on")
+        available |= set(re.findall(r"\bv\d+(?=.* = )", work))
+        assert set(re.findall(r"\bv\d+", stage)) <= available
+        available = set(re.findall(r"\bv\d+", handed_on))
+
+
+def test_a_kernel_without_stages_says_so(monkeypatch, capsys):
+    schedule.show("quiet")
+    monkeypatch.setenv("RTMAP_PRINT_SCHEDULE", "1")
+    schedule.show("plain")
+    assert capsys.readouterr().err.startswith("schedule of plain\none loop")

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...pixels.picture import Bytes
-from . import memory, syntax, x86
+from . import memory, schedule, syntax, x86
 from .graph import MAX_LIVE_VECTORS, GraphNode, MaskedBranch, Stage, needed_by, stages_of
 from .lanes import Lanes, any_negative
 from .rows import inner_loop, line_sets
@@ -137,11 +137,12 @@ def slots(device: Device) -> Bytes:
 
 
 def each_run(
-    lanes: int, start: Expression, runs: Lanes, work: Callable[[Any], GraphNode], thread: Lanes
+    title: str, lanes: int, start: Expression, runs: Lanes, work: Callable[..., Any], thread: Lanes
 ) -> None:
     """Traces `work`, which gives its last link, for every run. `start` is the `slots`."""
     run, start = GraphNode(int, [], 0, 1), variable(start)
     stages, buffer = stages_of(work(run)), _StageBuffer(lanes)
+    schedule.show(title, stages)
     with inner_loop((runs + (_GROUP_RUNS - 1)) // _GROUP_RUNS) as group:
         first = group * _GROUP_RUNS
         count = np.minimum(runs - first, _GROUP_RUNS)
