@@ -1,4 +1,4 @@
-"""Pictures side by side, with captions."""
+"""Lays pictures out side by side, with captions."""
 
 from typing import Any
 
@@ -29,7 +29,7 @@ def captioned(picture: Picture, *lines: str) -> Picture:
 
 
 def grid(pictures: list[Picture], columns: int) -> Picture:
-    """All of one size, and enough to fill the last row."""
+    """Tiles pictures, which must be all of one size and enough to fill the last row."""
     margins = ((_GAP // 2,) * 2, (_GAP // 2,) * 2, (0, 0))
     cells = [np.pad(picture, margins, constant_values=_BACKGROUND) for picture in pictures]
     return np.vstack([np.hstack(cells[i : i + columns]) for i in range(0, len(cells), columns)])

@@ -1,1 +1,1 @@
-"""Colour standards, in NumPy."""
+"""This package implements colour standards in NumPy."""

@@ -1,4 +1,4 @@
-"""Dolby Vision profile 5: the metadata that turns its IPT-like base layer into PQ.
+"""Parses the metadata that turns Dolby Vision profile 5's IPT-like base layer into PQ.
 
 The layout is that of AVDOVIMetadata in FFmpeg's libavutil/dovi_meta.h. The reshaping is that of
 ETSI GS CCM 001.
@@ -51,7 +51,7 @@ _COLOUR = np.dtype(
     align=True,
 )
 _MAPPING_TAIL_BYTES = range(100, 200)
-"""What follows the curves: quantisation data, which profile 5 does not use."""
+"""The curves are followed by this much quantisation data, which profile 5 does not use."""
 
 # ITU-R BT.2100's matrix from BT.2020 to LMS includes 4% of crosstalk, which Dolby's LMS lacks.
 _WITH_CROSSTALK = np.array([[1688, 2146, 262], [683, 2951, 462], [99, 309, 3688]]) / 4096
@@ -60,9 +60,9 @@ LMS_TO_BT2020 = np.linalg.inv(_WITH_CROSSTALK) @ (np.eye(3) * 0.88 + 0.04)
 
 class CurveSegment(NamedTuple):
     start: float
-    """The code from which this piece applies."""
+    """The segment applies from this code up."""
     coefficients: tuple[float, ...]
-    """Three, of a quadratic in the component; or 22, of a regression on all three components."""
+    """A quadratic in the component has 3 coefficients; a regression on all three (MMR) has 22."""
 
 
 class ReshapingCurve(NamedTuple):
@@ -74,10 +74,10 @@ class Reshaping(NamedTuple):
     depth: int
     curves: tuple[ReshapingCurve, ...]
     to_signal: Floats
-    """Reshaped components, less `offset`, to PQ-coded ones."""
+    """`to_signal` takes the reshaped components, less `offset`, to PQ-coded ones."""
     offset: Floats
     to_bt2020: Floats
-    """After PQ has been undone."""
+    """`to_bt2020` applies to linear light, after PQ has been undone."""
 
 
 class UnknownLayout(RtmapError):
@@ -123,7 +123,7 @@ def _fractions(pairs: Floats) -> Floats:
 
 
 def parse(data: bytes) -> Reshaping | None:
-    """None for the profiles whose base layer is a picture in its own right: 7, 8 and most of 10."""
+    """Returns None for profiles whose base layer is a picture in itself: 7, 8 and most of 10."""
     header_at, mapping_at, colour_at = _record(data, _OFFSETS, 0).tolist()
     header = _record(data, _HEADER, header_at)
     _require(header["type"] == 2 and 8 <= header["depth"] <= 16)

@@ -1,4 +1,4 @@
-"""Short formulas in place of `pow`, `log` and `exp`. Coefficients run from the constant up."""
+"""Fits short formulas to replace `pow`, `log` and `exp`. Coefficients run from the constant up."""
 
 from collections.abc import Callable
 from functools import cache
@@ -15,14 +15,14 @@ def _nodes(low: float, high: float) -> Floats:
 
 
 def _solve(basis: Floats, target: Floats, weight: Floats) -> Coefficients:
-    """Nearly the smallest largest weighted error, by Lawson's reweighted least squares."""
+    """Nearly minimises the largest weighted error, by Lawson's reweighted least squares."""
     basis, target, emphasis = basis * weight[:, None], target * weight, np.ones_like(target)
     for _ in range(12):
         root = np.sqrt(emphasis)
         solution = np.linalg.lstsq(basis * root[:, None], target * root, rcond=None)[0]
         emphasis *= np.abs(basis @ solution - target) + 1e-15
         emphasis /= emphasis.sum()
-    # As float32, so that noise in the last bits cannot change a kernel's cache key.
+    # Rounding to float32 keeps noise in the last bits from changing a kernel's cache key.
     return tuple(solution.astype(np.float32).tolist())
 
 
@@ -38,21 +38,21 @@ def _fit(
 
 
 PQ_PEDESTAL = 210.0
-"""The b of `pq`. It is whole, so that black comes out as exactly zero."""
+"""The pedestal is the b of `pq`. It is an integer, so that black comes out as exactly zero."""
 
 
 @cache
 def pq() -> Coefficients:
-    """k, s and a, such that the PQ signal e is k·(w² − b²)² cd/m², within 0.21% over 1 cd/m².
+    """Fits k, s and a so that the PQ signal e is k·(w² − b²)² cd/m², within 0.21% over 1 cd/m².
 
     w = r·(r² + a) + b, and r = x² + x, with x = s·e. That is five fused steps and no division: the
     closest such form that a search over chains of multiplications and additions found.
     """
     e = _nodes(0, 1)
-    # Relative error, relaxed in the deep shadows, where no output code can show it.
+    # The fit weighs relative error, but less in deep shadows, where no output code can show it.
     weight = np.minimum(e / 0.15, 1) ** 2
     log_k, s, a, b = 0.0, 2.35, 168.0, PQ_PEDESTAL
-    for _ in range(2):  # Newton's steps, on the logarithm.
+    for _ in range(2):  # Newton's method is applied to the logarithm.
         r = (s * e) ** 2 + s * e
         w = r * (r * r + a) + b
         slope = 4 * w / (w * w - b * b)
@@ -68,7 +68,7 @@ HLG_LARGEST = 1.1
 
 @cache
 def hlg() -> Coefficients:
-    """P, such that scene light is (e + t²·P(t))² / 3 for the HLG signal e, t = max(e − ½, 0)."""
+    """Fits P so that scene light is (e + t²·P(t))² / 3 for the HLG signal e, t = max(e − ½, 0)."""
 
     def root(t: Floats) -> Floats:
         return np.sqrt(3 * hlg_to_scene(t + 0.5))
@@ -80,14 +80,14 @@ def hlg() -> Coefficients:
 
 @cache
 def hlg_gain() -> Coefficients:
-    """P, such that HLG's system gain at scene luminance Y is r·P(r), with r = Y^⅛."""
+    """Fits P so that HLG's system gain at scene luminance Y is r·P(r), with r = Y^⅛."""
     exponent = 8 * (HLG_SYSTEM_GAMMA - 1) - 1
     return _fit(lambda r: r**exponent, 0.3, 1.07, 2, lambda r: r**0.5)
 
 
 @cache
 def encoding(gamma: float, black: float, degree: int) -> Coefficients:
-    """P, such that P((y + black)^¼) is the signal for the light y in 0..1; exact at both ends.
+    """Fits P so that P((y + black)^¼) is the signal for the light y in 0..1, exact at both ends.
 
     The signal is the inverse of BT.1886 for a display whose black is `black` of its white.
     """
@@ -109,13 +109,13 @@ def encoding(gamma: float, black: float, degree: int) -> Coefficients:
 
 @cache
 def log2() -> Coefficients:
-    """P, such that log2(1 + t) is t·P(t) for 1 + t in √½..√2."""
+    """Fits P so that log2(1 + t) is t·P(t) for 1 + t in √½..√2."""
     return _fit(lambda t: np.log2(1 + t) / t, 0.5**0.5 - 1, 2**0.5 - 1, 4, np.abs)
 
 
 @cache
 def rough_log2() -> Coefficients:
-    """P, such that log2(m) is m − 1 + P(m) for m in 1..2; exact at both ends."""
+    """Fits P so that log2(m) is m − 1 + P(m) for m in 1..2, exact at both ends."""
 
     def ends(m: Floats) -> Floats:
         return (m - 1) * (2 - m)
@@ -126,5 +126,5 @@ def rough_log2() -> Coefficients:
 
 @cache
 def exp2() -> Coefficients:
-    """P, such that 2^t is 1 + t·P(t) for t in 0..1."""
+    """Fits P so that 2^t is 1 + t·P(t) for t in 0..1."""
     return _fit(lambda t: (2**t - 1) / t, 0.0, 1.0, 3, lambda t: t / 2**t)

@@ -1,4 +1,4 @@
-"""Cameras' log curves, with the constants of their makers' white papers.
+"""Defines cameras' log curves, with the constants of their makers' white papers.
 
 Light is the scene's, in units of a perfect white card, so that a grey card is 0.18.
 """
@@ -8,17 +8,17 @@ from typing import NamedTuple
 
 
 class LogCurve(NamedTuple):
-    """From `cut` up, the signal e stands for 2^((e − offset) / per_stop) less a constant.
+    """Describes a curve on which a signal e over `cut` is 2^((e − offset) / per_stop) − a constant.
 
-    Under it lies a toe that ends at `black`: straight, or with `square_toe` a parabola. Signals
+    Under `cut` lies a toe that ends at `black`: straight, or with `square_toe` a parabola. Signals
     under black are noise, and count as no light.
     """
 
     gamut: str
     matrix: str
-    """For a file that names none."""
+    """This Y'CbCr matrix is assumed for a file that names none."""
     on_codes: bool
-    """Whether 0..1 is all 1,023 codes even in limited range, and not those from 64 to 940."""
+    """With `on_codes`, 0..1 spans codes 0 to 1023 even in limited range, not 64 to 940."""
     black: float
     cut: float
     light_at_cut: float
@@ -28,7 +28,7 @@ class LogCurve(NamedTuple):
 
 
 def _decades(gain: float, offset: float, per_decade: float) -> tuple[float, float]:
-    """The offset and the signal a stop, for gain · 10^((e − offset) / per_decade)."""
+    """Converts gain · 10^((e − offset) / per_decade) to the `offset` and `per_stop` of a curve."""
     return offset - per_decade * math.log10(gain), per_decade * math.log10(2)
 
 
@@ -37,7 +37,7 @@ def _straight(black: float, cut: float, slope: float) -> tuple[float, float, flo
 
 
 APPLE_ZERO = -0.05641088
-"""The light at the vertex of Apple Log's toe, R₀."""
+"""Apple Log's toe has its vertex at this light, R₀."""
 APPLE_TOE = 47.28711236
 
 LOG_CURVES = {
@@ -72,4 +72,4 @@ LOG_CURVES = {
 LARGEST = 1.1
 """Limited range has codes above Apple Log's 1."""
 LIMITED_BLACK, LIMITED_SPAN = 64 / 1023, 876 / 1023
-"""Where limited range's 0..1 lies on a curve that is `on_codes`."""
+"""Limited range has this black and this span on a curve that is `on_codes`."""

@@ -1,11 +1,11 @@
-"""Matrices between sets of primaries, and between R'G'B' and Y'CbCr."""
+"""Builds matrices between sets of primaries, and between R'G'B' and Y'CbCr."""
 
 import numpy as np
 
 from .transfer import Floats
 
 Chromaticities = tuple[float, ...]
-"""CIE 1931 x and y of red, green, blue and white: eight numbers."""
+"""Chromaticities are eight numbers: CIE 1931 x and y of red, green, blue and white."""
 
 _D65 = (0.3127, 0.3290)
 PRIMARIES: dict[str, Chromaticities] = {
@@ -35,14 +35,14 @@ _BRADFORD = np.array(
 
 
 def rgb_to_xyz(chromaticities: Chromaticities) -> Floats:
-    """The normalised primary matrix of SMPTE RP 177: white has Y = 1."""
+    """Returns the normalised primary matrix of SMPTE RP 177, in which white has Y = 1."""
     xy = np.reshape(chromaticities, (4, 2))
     xyz = np.column_stack([xy, 1 - xy.sum(axis=1)]).T
     return xyz[:, :3] * np.linalg.solve(xyz[:, :3], xyz[:, 3] / xyz[1, 3])
 
 
 def usable(chromaticities: Chromaticities) -> bool:
-    """Whether numbers from a file describe a colour space. Some writers leave them all zero."""
+    """Says whether numbers from a file describe a colour space. Some writers leave them zero."""
     if len(chromaticities) != 8 or not all(abs(x) < 10 for x in chromaticities):
         return False
     xy = np.reshape(chromaticities, (4, 2))
@@ -53,7 +53,7 @@ def usable(chromaticities: Chromaticities) -> bool:
 
 
 def convert_primaries(source: Chromaticities, target: Chromaticities, adapt: bool = True) -> Floats:
-    """Linear RGB to linear RGB. With `adapt`, white stays white, by the Bradford transform."""
+    """Returns the matrix between linear RGB spaces. `adapt` keeps white white, by Bradford."""
     if source == target:
         return np.eye(3)
     source_cones, target_cones = _BRADFORD @ rgb_to_xyz(source), _BRADFORD @ rgb_to_xyz(target)
@@ -62,14 +62,14 @@ def convert_primaries(source: Chromaticities, target: Chromaticities, adapt: boo
 
 
 def rgb_to_ycbcr(weights: tuple[float, ...]) -> Floats:
-    """R'G'B' in 0..1 to Y' in 0..1 and Cb, Cr in ±0.5 (ITU-T H.273, non-constant luminance)."""
+    """Returns the matrix from R'G'B' in 0..1 to Y', and Cb, Cr in ±0.5 (ITU-T H.273, NCL)."""
     luma = np.array(weights)
     red, _, blue = np.eye(3)
     return np.array([luma, (blue - luma) / (2 - 2 * luma[2]), (red - luma) / (2 - 2 * luma[0])])
 
 
 def quantisation(depth: int, full_range: bool, rgb: bool) -> tuple[Floats, Floats]:
-    """Scale and offset of three components: code = scale·value + offset (ITU-T H.273)."""
+    """Returns three components' scale and offset: code = scale·value + offset (ITU-T H.273)."""
     step = 2.0 ** (depth - 8)
     luma = (2.0**depth - 1, 0.0) if full_range else (219 * step, 16 * step)
     chroma = luma if rgb else (luma[0] if full_range else 224 * step, 128 * step)

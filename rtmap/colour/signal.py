@@ -1,4 +1,4 @@
-"""What a picture's numbers mean, worked out from its tags and the user's overrides."""
+"""Works out what a picture's code values mean, from its tags and the user's overrides."""
 
 from collections.abc import Mapping
 from functools import lru_cache
@@ -11,7 +11,7 @@ from .matrices import LUMA_WEIGHTS, PRIMARIES, rgb_to_xyz
 TRANSFERS = ("pq", "hlg", "sdr", "linear", "scrgb", *LOG_CURVES)
 RANGES = ("limited", "full")
 
-# Code points of ITU-T H.273.
+# These code points are those of ITU-T H.273.
 UNSPECIFIED, _RESERVED = 2, 3
 TRANSFER_CODES = {16: "pq", 18: "hlg", 8: "linear"} | dict.fromkeys(
     (1, 4, 5, 6, 7, 11, 12, 13, 14, 15), "sdr"
@@ -37,11 +37,11 @@ _UNSUPPORTED_MATRICES = {
     15: "Dolby IPT-C2 (without its metadata)",
 }
 RANGE_CODES = {1: "limited", 2: "full"}
-"""FFmpeg's code points."""
+"""The code points of ranges are FFmpeg's."""
 
 
 class Tags(NamedTuple):
-    """Colour tags as a file gives them."""
+    """Holds colour tags as a file gives them."""
 
     transfer: int = UNSPECIFIED
     primaries: int = UNSPECIFIED
@@ -49,7 +49,7 @@ class Tags(NamedTuple):
     range: int = 0
 
     def naming(self, transfer: str, primaries: str | None) -> "Tags":
-        """With the code points of these names."""
+        """Returns these tags with the code points of the named transfer and primaries."""
 
         def code(table: dict[int, str], name: str | None) -> int:
             return next((code for code in table if table[code] == name), UNSPECIFIED)
@@ -60,10 +60,10 @@ class Tags(NamedTuple):
 
 
 def merge_tags(stream: Tags, container: Tags, deep: bool) -> Tags:
-    """The stream's own tags, with their gaps filled from the container's.
+    """Returns the stream's own tags, with their gaps filled from the container's.
 
-    SDR tags are what tools write by default, and HDR tags are not written by accident. So if only
-    the container says HDR, and the samples have more than 8 bits (`deep`), it is believed.
+    Tools write SDR tags by default, but do not write HDR tags by accident. So if only the container
+    says HDR, and the samples have more than 8 bits (`deep`), the container is believed.
     """
     hdr = [TRANSFER_CODES.get(tags.transfer) in ("pq", "hlg") for tags in (stream, container)]
     first, second = (container, stream) if deep and hdr == [False, True] else (stream, container)
@@ -78,7 +78,7 @@ def merge_tags(stream: Tags, container: Tags, deep: bool) -> Tags:
 
 
 class Overrides(NamedTuple):
-    """What the user says in place of the tags."""
+    """Holds the values that the user gives in place of the tags."""
 
     transfer: str | None = None
     primaries: str | None = None
@@ -86,7 +86,7 @@ class Overrides(NamedTuple):
 
     @classmethod
     def from_arguments(cls, arguments: Mapping[str, Any]) -> "Overrides":
-        """From those named input_transfer, input_primaries and input_range."""
+        """Takes the arguments named input_transfer, input_primaries and input_range."""
         return cls(*(arguments[f"input_{name}"] for name in cls._fields))
 
     def check(self) -> "Overrides":
@@ -99,17 +99,17 @@ class Overrides(NamedTuple):
 
 
 class Signal(NamedTuple):
-    """How code values turn into light."""
+    """Says how code values turn into light."""
 
     transfer: str
     primaries: str
     matrix: str
-    """A key of LUMA_WEIGHTS, "derived" (from the primaries), or "rgb"."""
+    """The matrix is a key of LUMA_WEIGHTS, "derived" (from the primaries), "rgb" or "dolby"."""
     range: str
 
     @property
     def graded(self) -> bool:
-        """Whether someone chose the level of the light, in a grade or by exposing a camera."""
+        """A signal is graded if someone chose its level, in a grade or by exposing a camera."""
         return self.transfer not in ("sdr", "linear")
 
     @property
@@ -122,7 +122,7 @@ class Signal(NamedTuple):
 
 
 DOLBY_VISION = Signal("pq", "bt2020", "dolby", "full")
-"""Profile 5. Its matrices come with each frame."""
+"""This is the signal of profile 5, whose matrices come with each frame."""
 
 
 @lru_cache(maxsize=64)
@@ -135,7 +135,7 @@ def interpret(
     height: int,
     mastered: bool = False,
 ) -> tuple[Signal, tuple[str, ...]]:
-    """The signal, and a note for each thing that had to be assumed.
+    """Returns the signal, and a note for each thing that had to be assumed.
 
     `mastered` says that the picture carries HDR mastering or light-level data.
     """

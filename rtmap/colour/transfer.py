@@ -1,4 +1,4 @@
-"""Transfer functions, exactly as the standards give them."""
+"""Implements transfer functions exactly as the standards give them."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -6,18 +6,18 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.float64]
 
 WHITE_NITS = 203.0
-"""Diffuse white of HDR video (ITU-R BT.2408). Linear video light is in units of this."""
+"""HDR video has its diffuse white here (ITU-R BT.2408). Linear video light is in units of it."""
 
 SCRGB_NITS = 80.0
-"""What 1.0 stands for in scRGB, the linear light of Windows' HDR desktop."""
+"""In scRGB, the linear light of Windows' HDR desktop, 1.0 stands for this luminance."""
 PQ_PEAK_NITS = 10000.0
 HLG_PEAK_NITS = 1000.0
-"""The nominal display for which HLG is rendered."""
+"""HLG is rendered for a nominal display with this peak."""
 HLG_SYSTEM_GAMMA = 1.2
 SDR_GAMMA = 2.4
-"""ITU-R BT.1886, on a display with a true black."""
+"""ITU-R BT.1886 is this pure power on a display with a true black."""
 SRGB_CURVE = (2.4, 1 / 1.055, 0.055 / 1.055, 1 / 12.92, 0.04045)
-"""g, a, b, c and d: light is (a·e + b)^g from the signal e = d up, and c·e below."""
+"""With these g, a, b, c and d, light is (a·e + b)^g from the signal e = d up, and c·e below."""
 
 _M1 = 2610 / 16384
 _M2 = 2523 / 4096 * 128
@@ -31,25 +31,25 @@ _C = 0.5 - _A * np.log(4 * _A)
 
 
 def pq_to_nits(signal: ArrayLike) -> Floats:
-    """The EOTF of SMPTE ST 2084: a signal in 0..1 to 0..10,000 cd/m²."""
+    """Converts a signal in 0..1 to 0..10,000 cd/m², by the EOTF of SMPTE ST 2084."""
     p = np.asarray(signal, np.float64) ** (1 / _M2)
     return PQ_PEAK_NITS * (np.maximum(p - _C1, 0) / (_C2 - _C3 * p)) ** (1 / _M1)
 
 
 def nits_to_pq(nits: ArrayLike) -> Floats:
-    """The inverse EOTF of SMPTE ST 2084: 0..10,000 cd/m² to a signal in 0..1."""
+    """Converts 0..10,000 cd/m² to a signal in 0..1, by the inverse EOTF of SMPTE ST 2084."""
     y = (np.asarray(nits, np.float64) / PQ_PEAK_NITS) ** _M1
     return ((_C1 + _C2 * y) / (1 + _C3 * y)) ** _M2
 
 
 def hlg_to_scene(signal: ArrayLike) -> Floats:
-    """The inverse OETF of ITU-R BT.2100 HLG: a signal in 0..1 to scene light in 0..1."""
+    """Converts a signal in 0..1 to scene light in 0..1, by the inverse HLG OETF of BT.2100."""
     e = np.asarray(signal, np.float64)
     return np.where(e <= 0.5, e * e / 3, (np.exp((e - _C) / _A) + _B) / 12)
 
 
 def srgb_to_light(signal: ArrayLike) -> Floats:
-    """IEC 61966-2-1: a signal in 0..1 to light in 0..1."""
+    """Converts a signal in 0..1 to light in 0..1, by IEC 61966-2-1."""
     e, (g, a, b, c, d) = np.asarray(signal, np.float64), SRGB_CURVE
     return np.where(e < d, c * e, (a * e + b) ** g)
 

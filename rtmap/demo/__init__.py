@@ -1,1 +1,1 @@
-"""The clip and the pictures of `rtmap demo`."""
+"""This package makes the clip and the pictures of `rtmap demo`."""

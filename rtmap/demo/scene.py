@@ -1,4 +1,4 @@
-"""The demo's scene, ray traced in NumPy: a dim room with a lamp, and a window on a low sun.
+"""Ray traces the demo's scene in NumPy: a dim room with a lamp, and a window on a low sun.
 
 Light is linear BT.709, in cd/m². The eye looks along z; y is up.
 """
@@ -32,7 +32,7 @@ def _unit(v: Vectors) -> Vectors:
 
 
 def _step(x: Vectors, softness: float | Vectors) -> Vectors:
-    """0 where x is well under zero, and 1 where it is well over."""
+    """Rises from 0 to 1 as x goes from −softness to softness."""
     return np.clip(x / (2 * softness) + 0.5, 0, 1)
 
 
@@ -51,14 +51,14 @@ _LAMP_RADIUS = 0.2
 
 
 def _panes(x: Vectors, y: Vectors, softness: float | Vectors) -> Vectors:
-    """1 where the wall is glass."""
+    """Returns 1 where the wall is glass."""
     x, y = np.abs(x - _WINDOW[0]), np.abs(y - _WINDOW[1])
     inside = np.minimum(1.75 - x, 1.1 - y)
     return _step(np.minimum(inside, np.minimum(np.abs(x - 0.58), y) - 0.03), softness)
 
 
 def _waves(x: Vectors, y: Vectors | float, seed: int, octaves: int = 5) -> Vectors:
-    """Smooth noise in about ±1."""
+    """Returns smooth noise in about ±1."""
     total = np.zeros_like(x)
     phases = np.random.default_rng(seed).uniform(0, 6.3, (octaves, 3)).tolist()
     for octave, (a, b, c) in enumerate(phases):
@@ -69,7 +69,7 @@ def _waves(x: Vectors, y: Vectors | float, seed: int, octaves: int = 5) -> Vecto
 
 
 def _outside(direction: Vectors) -> Vectors:
-    direction = _unit(direction * _v(2, 2, 1))  # A wider view than the window would give.
+    direction = _unit(direction * _v(2, 2, 1))  # The view is wider than a real window's.
     x, height = direction[0] / direction[2], direction[1] / direction[2]
     up = np.abs(height + 0.03)  # The lake mirrors what is above it.
     near_sun = np.maximum(1 - (direction * _SUN).sum(axis=0), 0)
@@ -96,7 +96,7 @@ def _paint(point: Vectors, on_floor: NDArray[np.bool_]) -> Vectors:
     wall += (_v(0.7, 0.68, 0.62) - wall) * _step(-0.98 - y, 0.004)
     casing = np.minimum(1.87 - np.abs(x - 3.3), 1.22 - np.abs(y - 0.45))
     wall += (_v(0.7, 0.68, 0.62) - wall) * _step(casing, 0.004)
-    # A framed print of rings.
+    # The wall has a framed print of rings.
     frame = np.minimum(0.85 - np.abs(x + 2.1), 0.6 - np.abs(y - 0.55))
     ring = np.floor(9 * np.hypot(x + 2.35, y - 0.35))
     wall += (_v(0.06, 0.04, 0.03) - wall) * _step(frame, 0.004)
@@ -162,11 +162,11 @@ def _trace(origin: Vectors, direction: Vectors, bounce: bool) -> Vectors:
 
 
 def panorama(height: int) -> Vectors:
-    """The whole scene: height × width × RGB."""
+    """Renders the whole scene, as height × width × RGB."""
     width = 2 * round(height * 16 / 9 * WIDTH_IN_FRAMES / 2)
     x = (np.arange(width, dtype=np.float32) - width / 2) * (0.37 / height)
     rows = []
-    for top in range(0, height, 16):  # In bands that fit the cache.
+    for top in range(0, height, 16):  # Bands of 16 rows fit the cache.
         y = 0.17 - np.arange(top, min(top + 16, height), dtype=np.float32) * (0.37 / height)
         rays = _unit(np.stack(np.broadcast_arrays(x, y[:, None], np.float32(1))).reshape(3, -1))
         rows.append(_trace(np.zeros_like(rays) + _EYE, rays, True).T.reshape(len(y), width, 3))
@@ -178,7 +178,7 @@ def tag_as_hdr10(video: av.VideoFrame | av.VideoCodecContext) -> None:
 
 
 def pan(width: int, height: int, count: int, traced_height: int) -> Iterator[av.VideoFrame]:
-    """HDR10 frames of a pan from the lamp to the window."""
+    """Yields the HDR10 frames of a pan from the lamp to the window."""
     to_bt2020 = matrices.convert_primaries(PRIMARIES["bt709"], PRIMARIES["bt2020"])
     nits = np.einsum("ij,...j", to_bt2020, panorama(traced_height))
     signal = nits_to_pq(np.clip(nits, 0, PQ_PEAK_NITS))

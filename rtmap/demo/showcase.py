@@ -32,7 +32,7 @@ _HDR10 = (
 
 
 def write_hdr10(frames: Iterable[av.VideoFrame], path: Path) -> None:
-    """HEVC Main 10, with PQ and BT.2020 tags and mastering data."""
+    """Encodes frames as HEVC Main 10, with PQ and BT.2020 tags and mastering data."""
     draft = atomic.Draft(path, overwrite=True)
     try:
         with av.open(file_url(draft.path), "w", "mp4") as output:

@@ -1,1 +1,4 @@
-"""The passes over a picture that run on a device: scale, measure, apply, sprays and diffusion."""
+"""This package has the passes that run on a device: scale, measure, apply, sprays, diffusion.
+
+A *site* is two pixels side by side. A *run* is as many sites, or samples, as a vector has lanes.
+"""

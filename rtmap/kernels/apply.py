@@ -1,7 +1,10 @@
-"""The one full-size pass: the decoder's planes in, the encoder's planes out.
+"""Runs the only full-size pass, which turns the decoder's planes into the encoder's.
 
-A step of the pass takes a run of sites from each of two rows. Its four pixel vectors (even and
-odd, upper and lower) travel together as the four parts of one `Lanes`.
+A step of the pass takes a run of sites from each of two rows. Its four pixel vectors (even and odd,
+upper and lower) travel together as the four parts of one `Lanes`.
+
+The pass is bound by arithmetic, yet it maps every pixel. Mapping two of each 2×2 block and
+interpolating errs by over half a code in more than a quarter of all runs of real footage.
 """
 
 from collections.abc import Hashable, Sequence
@@ -36,32 +39,32 @@ _TASK_MAP_ROWS = 4
 
 
 class Program(NamedTuple):
-    """What the pass must know when it is compiled."""
+    """Holds the choices that the pass is compiled for."""
 
     source: InputFormat
     shader: Shader
     stages: Stages
     smooth_maps: bool
-    """Whether map cells span two pixels or more, so that a site's four pixels can share values."""
+    """Smooth maps have cells of two pixels or more, so a 2×2 block can share their values."""
 
 
 class FrameArguments(NamedTuple):
-    """What changes from frame to frame."""
+    """Holds the values that may change from frame to frame without a new compile."""
 
     decoding: unpack.UnpackConstants
     scale: float
-    """A factor on the decoded light."""
+    """The decoded light is multiplied by `scale`."""
     numbers: tuple[Any, ...]
     look: Finish
     encoding: pack.PackConstants
     area: Area
     maps: NDArray[np.float32]
-    """Maps × rows × columns."""
+    """The maps are stacked as maps × rows × columns, and cover `area`."""
     table: NDArray[np.int32]
 
 
 class _StreamConstants(NamedTuple):
-    """The kernel's numbers that seldom change. A job's scale, numbers and look follow them."""
+    """Holds the kernel's numbers that rarely change. Each frame's own numbers follow them."""
 
     table_start: Values
     reading: reading.ReadConstants
@@ -121,7 +124,7 @@ class _RowPair:
         self.strips = Strips(variant.maps, variant.program.smooth_maps, common.strips, buffer)
 
     def stretch(self, run: Lanes) -> None:
-        """Here the pair's number is that of a row of the maps."""
+        """In this phase, `self.pair` indexes a map row, not a pair of picture rows."""
         self.strips.stretch(self.words, self.pair, run)
 
     def _table(self, index: Values, size: int) -> Sequence[Values]:
@@ -198,7 +201,7 @@ def _formats(
     (layout, transfer, paper, _), plain = program.source, program.stages.plain
     given, made = layout.components[1], result.components[1]
     alike = (given.half_width, given.half_height) == (made.half_width, made.half_height)
-    # What passes through, with its chroma in the right place, is not softened by two filters.
+    # SDR that passes through with its chroma in the right place must not be filtered twice.
     sited = not (paper or (plain and alike and siting == Siting()))
     deband = transfer == "pq" and not (paper or layout.rgb or reshaped)
     return (
@@ -208,12 +211,12 @@ def _formats(
 
 
 class _StreamKey(NamedTuple):
-    """What most frames of a stream have in common."""
+    """Holds all that most frames of a stream have in common, as the key of `_prepared`."""
 
     target: Target
     program: Program
     picture: Any
-    """A `Picture` without its planes."""
+    """The picture's planes are left out, so that it can be hashed."""
     result: Layout
     inputs: tuple[PlaneLocation, ...]
     outputs: tuple[PlaneLocation, ...]
@@ -227,7 +230,7 @@ class _StreamKey(NamedTuple):
 
 @lru_cache(maxsize=8)
 def _prepared(stream: _StreamKey) -> tuple[NDArray[np.int32], Launcher, int]:
-    """The words of its `_Frame`, its kernel, and how many lines that needs."""
+    """Returns a stream's flattened constants, its kernel, and its count of line buffers."""
     target, program, picture, result = stream[:4]
     (top, left, bottom, right), (maps, map_rows, map_columns) = stream.area, stream.maps_shape
     down = MapAxis.of(picture.height, top, bottom, map_rows)
@@ -282,7 +285,7 @@ def apply(
         memory.scratch(device, "strips", strip_runs * device.lanes, np.float32),
         *memory.lines(device, "lines", rows.line_sets(device, pairs) * lines, row_runs),
     ]
-    # A GPU has no addresses, and reads none.
+    # A GPU kernel reads no addresses, so any array can stand in for them.
     addresses = (
         memory.addresses([*arrays[:9], fission.slots(device)]) if device.on_host else numbers
     )

@@ -1,7 +1,7 @@
-"""HD-RACE's terms for a ladder of levels, from each spray's histogram over that same ladder.
+"""Computes HD-RACE's terms for a ladder of levels (*rungs*), from a histogram of each spray.
 
-A point is shared between the two rungs around it. A spray's hundreds of points then count as the
-twenty or so rungs that they span, and each rung is held against the ladder only once.
+The rungs are also the histogram's bins, and a point is shared between the two around it. A spray's
+hundreds of points then count as twenty or so rungs, each compared with the ladder only once.
 """
 
 import math
@@ -18,15 +18,15 @@ from .taichi.launch import Launcher
 from .taichi.runtime import Array, Static, impl, ti
 
 _RUNG_BITS, _FIRST_RUNG = 20, 1024
-"""A point's *place* on the ladder is an integer with so many bits within a rung, and rungs numbered
-from this one. Read as floats, places keep their order, and can be compared without a branch."""
+"""A point's *place* on the ladder is a fixed-point number with this many fraction bits, counted
+from this rung. Read as floats, places keep their order, and can be compared without a branch."""
 _LOWEST_PLACE = np.int32(_FIRST_RUNG << _RUNG_BITS)
 _COUNT_BITS = 44
-"""A rung's word holds the sum of its points' places, and from this bit on their number."""
+"""A rung's word holds the sum of its points' places, and their count from this bit up."""
 _POINTS, _RUNGS = 10, 4
-"""That one turn of a loop takes."""
+"""The loops are unrolled by this many points and rungs."""
 _SPARE_VECTORS = 64
-"""Between the threads' own, so that no core fetches another's."""
+"""Threads' scratch vectors lie this far apart, so that no core prefetches another's."""
 
 
 @ti.func
@@ -51,7 +51,7 @@ def _kernel(width: int) -> Launcher:
             centre = centres[node]
             level = ti.Vector([levels[k] for k in ti.static(range(width))])
             words, weights = ti.Vector.zero(ti.i64, width), ti.Vector.zero(ti.f32, width + _RUNGS)
-            # Vectors stay in memory: LLVM takes a variable apart at each turn of a loop.
+            # Vectors stay in memory: LLVM takes a vector variable apart at each iteration.
             steep = impl.call_internal("linear_thread_idx") * _SPARE_VECTORS
             rsr, nr_rsr, nr_ace = node, node + centres.shape[0], node + 2 * centres.shape[0]
             terms[rsr], terms[nr_rsr], terms[nr_ace] = level * 0.0, level * 0.0, level * 0.0 + 0.5
@@ -97,13 +97,13 @@ def _kernel(width: int) -> Launcher:
 
 
 class _Padding(NamedTuple):
-    """Through an image that is mirrored outwards, as far as the sprays reach."""
+    """Indexes an image that is mirrored outwards, as far as the sprays reach."""
 
     rows: NDArray[np.intp]
     columns: NDArray[np.intp]
     offsets: Integers
     centre: int
-    """Of the image's own first sample."""
+    """`centre` is the flat index of the image's own first sample."""
 
 
 @lru_cache(maxsize=4)
@@ -119,10 +119,10 @@ def _padding(shape: tuple[int, ...], pool_bytes: bytes) -> _Padding:
 def race_terms(
     levels: Floats, rows: Integers, columns: Integers, pool: Integers, ladder: Floats
 ) -> Floats:
-    """As `sprays.race_terms` with all of the pool at every node. For a GPU, it is that.
+    """Approximates `sprays.race_terms` with the whole pool at every node; a GPU uses that instead.
 
     `levels` and the evenly spaced `ladder` are log2, and the ladder reaches beyond the levels. The
-    result lasts until the next one is made.
+    next call overwrites the result.
     """
     device, stops_per_rung, width = runtime.current(), float(ladder[1] - ladder[0]), ladder.size
     if not device.on_host:

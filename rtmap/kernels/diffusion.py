@@ -1,4 +1,4 @@
-"""The diffusion of iterative Retinex, which estimates the illumination of a log image.
+"""Estimates the illumination of a log image, by the diffusion of iterative Retinex.
 
 A loop has four visits, one to each of the neighbours that lie `shift` pixels away. A visit pulls a
 pixel's light up towards its neighbour's, unless an edge lies between them.
@@ -21,9 +21,9 @@ from .taichi.runtime import Array, Device, ti
 Floats = NDArray[np.float32]
 
 _DIRECTIONS = ((0, 1), (1, 0), (0, -1), (-1, 0))
-"""Right, down, left, up."""
+"""A loop visits the neighbours in the order right, down, left, up."""
 _LEAST_EXPONENT = -40.0
-"""Far below this, weights become so small that they slow the processor."""
+"""With far lower exponents, weights would become denormal and slow the processor."""
 _MARGIN_LEVEL = -1e4
 
 

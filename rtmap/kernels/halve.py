@@ -1,7 +1,7 @@
-"""Halves video of 9 to 12 bits, as from 4K to 1080p, with the filter of `scale` in 16-bit integers.
+"""Halves video of 9 to 12 bits, as from 4K to 1080p, with the filter of `scale` in integers.
 
-Each lane holds a pair of samples. Neighbouring new samples are one such pair apart, so their taps
-are plain vector loads. It needs the instructions of x86.ll.
+Each lane holds a pair of 16-bit samples. Neighbouring new samples are one such pair apart, so their
+taps are plain vector loads. The kernel needs the instructions of x86.ll.
 """
 
 from collections.abc import Sequence
@@ -27,23 +27,23 @@ from .taichi.syntax import Expression
 _LANES = 8
 """Wider vectors would only wait for memory."""
 READ_SITES = 2 * _LANES
-"""Rows are read in runs of this many."""
+"""Rows are read in runs of this many sites."""
 _BITS = 14
-"""Of the weights, and of the samples between the two filters."""
+"""The weights, and the samples between the two filters, have this many bits."""
 _TASK_ROWS = 32
 _MARGIN = 2 * _LANES
-"""Samples on either side of a line."""
+"""A line buffer has this many spare samples on either side."""
 
 
 class _HalveHeader(NamedTuple):
-    """The head of the kernel's table."""
+    """Names the first words of the kernel's table."""
 
     stride: Any
     columns: Any
     line_runs: Any
     new_runs: Any
     spare_bits: Any
-    """Above a sample's own."""
+    """A 16-bit word has this many unused bits above its sample."""
     depth: Any
     shift: Any
     weights_0: Any
@@ -53,10 +53,7 @@ class _HalveHeader(NamedTuple):
 
 
 class _HalvedRow:
-    """Traces the work on one new row of a plane, which holds one component or two.
-
-    Samples are `filled` if they have no spare bits above them, as in P010.
-    """
+    """Traces the work on one new row of a plane, which holds one component or two (as in P010)."""
 
     def __init__(
         self,
@@ -80,10 +77,10 @@ class _HalvedRow:
         self.origins = [
             (line_set * components + i) * numbers.line_runs + 1 for i in range(components)
         ]
-        """Of each component's line, in runs."""
+        """Each component's line buffer starts at its origin, which counts runs."""
 
     def _terms(self, pairs: list[Lanes], symmetric: bool) -> list[Lanes]:
-        """With `mirrored` weights, the two taps that share one are multiplied together."""
+        """Weights the vertical taps. With `symmetric` weights, two taps share a multiply."""
         spare, weights = self.numbers.spare_bits, self.weights
         if symmetric:
             both = zip(pairs[:4], pairs[:3:-1], strict=True)
@@ -121,7 +118,7 @@ class _HalvedRow:
             self.line_samples.extend(origin * _MARGIN, self.numbers.columns, TAPS // 2 + 1)
 
     def _prefetch(self, run: Lanes) -> None:
-        """Asks for the two old rows that the next new one adds, while there is other work to do."""
+        """Prefetches the two source rows that the next new row adds, while there is other work."""
         for ahead in (1, 2):
             row = self.starts[-1] + self.numbers.stride * ahead
             self.old.prefetch((row, run * (_LANES * len(self.new))))
@@ -172,7 +169,7 @@ def _kernel(target: Target, components: int, msb_aligned: bool) -> Launcher:
 
 
 def _fixed_point(weights: NDArray[np.float32]) -> NDArray[np.int32]:
-    """Rounded so that each row's sum stays exact."""
+    """Rounds weights to integers so that each row's sum stays exact."""
     sums = np.rint(weights.cumsum(axis=1, dtype=np.float64) * (1 << _BITS)).astype(np.int32)
     return np.diff(sums, axis=1, prepend=0)
 
@@ -187,7 +184,7 @@ def _table(numbers: tuple[int, ...], down: Side, across: Side) -> NDArray[np.int
 
 @lru_cache(maxsize=16)
 def _symmetric(down: Side) -> int:
-    """1 if every new row lies midway between two old ones, else 0."""
+    """Returns 1 if every new row lies midway between two old ones, or else 0."""
     weights = _fixed_point(scaling.taps(down)[1])
     return int((weights == weights[:, ::-1]).all())
 
@@ -202,7 +199,7 @@ def supports(picture: Picture, size: Size) -> bool:
 
 
 def halve(device: Device, old: Picture, new: Picture) -> None:
-    """`old` must be readable in runs of READ_SITES, and `new` planar and padded."""
+    """Halves `old`, which must be readable in runs of READ_SITES, into a planar, padded `new`."""
     for plane, source in enumerate(old.planes):
         inside = [(c.offset, i) for i, c in enumerate(old.layout.components) if c.plane == plane]
         results = [new.planes[number] for _, number in sorted(inside)]

@@ -22,7 +22,7 @@ from .taichi.runtime import Array, Device, ti
 
 _TASK_ROWS = 8
 _flattened = lru_cache(maxsize=4)(arguments.flatten)
-"""A stream's numbers seldom change."""
+"""A stream's numbers rarely change, so their flattened form is cached."""
 
 
 @cache
@@ -65,7 +65,7 @@ def measure(
     lattice: Lattice,
     decoding: UnpackConstants,
 ) -> Thumbnail:
-    """The thumbnail. It lasts until the next one is made."""
+    """Returns the picture's thumbnail, which the next call overwrites."""
     if not device.on_host:
         return sampling.thumbnail_on_host(given.picture, source, lattice, decoding)
     runs = -(-lattice.columns // device.lanes)

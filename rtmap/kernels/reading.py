@@ -1,4 +1,4 @@
-"""The first part of the full-size pass: from the source's planes to each pixel's three codes."""
+"""Reads each pixel's three codes from the source's planes, at the start of the full-size pass."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -14,16 +14,16 @@ from .taichi.buffers import Buffer, LineBuffers
 from .taichi.lanes import Lanes
 
 DEBAND_COLUMNS, DEBAND_ROWS = 16, 4
-"""How far left of and above a pixel its debanding partner lies."""
+"""A pixel is debanded against the one that lies this far to its left and above it."""
 
 
 class ReadFormat(NamedTuple):
-    """What the pass must know of it when it is compiled."""
+    """Holds the properties of the source that the pass is compiled for."""
 
     layout: Layout
     deband: bool
     chroma_across: float | None
-    """Where shared chroma lies, as in `Siting`. With None it is repeated, not interpolated."""
+    """Chroma is sited here, as in `Siting`. With None it is repeated, not interpolated."""
 
     @property
     def lines(self) -> int:
@@ -34,7 +34,7 @@ class ReadConstants(NamedTuple):
     last_row: Values
     sites: Values
     fields: Values
-    """1 if 4:2:0 chroma is shared within fields, else 0."""
+    """`fields` is 1 if 4:2:0 chroma is shared within fields, or else 0."""
     code_step: Values
     chroma_down: Values
     chroma_centre: Values
@@ -69,7 +69,7 @@ class RowPairReader:
     def _read(
         self, number: int, rows: Sequence[Lanes], site: Lanes, sample: Callable[..., Lanes]
     ) -> list[Lanes]:
-        """One component's even and odd samples in each row. Shared ones are read once."""
+        """Reads one component's even and odd samples in each row. Shared samples are read once."""
         layout = self.reading.layout
         component = layout.components[number]
         buffer, stride = self.planes[component.plane]
@@ -86,7 +86,7 @@ class RowPairReader:
         return parts
 
     def _debanded_luma(self, site: Lanes) -> Values:
-        """Where a nearby pixel differs by just one code, a band's edge lies between: go half way.
+        """Averages each luma with a nearby one that differs by just one code, as across a band.
 
         A step of 10-bit PQ is about half an 8-bit code, and dither alone would keep it.
         """
@@ -100,7 +100,7 @@ class RowPairReader:
         return (here + (near - here + step).pick(step * 2, near, here)).astype(np.float32) * 0.5
 
     def fill_lines(self, run: Lanes) -> None:
-        """Cb for the upper and the lower row, and then Cr, still with one sample to a site."""
+        """Interpolates chroma vertically into four lines: upper and lower Cb, and then Cr."""
         numbers, pair, site = self.numbers, self.pair, run * self.lanes
         found, step = [], numbers.fields + 1
         apart = (2 * step).astype(np.float32)
@@ -113,7 +113,7 @@ class RowPairReader:
                 row.pick(numbers.last_row >> 1, row, pair) for row in (pair - step, pair + step)
             ]
             middle, above, below = self._read(number, [pair, *rows], site, self._sample)[::2]
-            for row in self.rows:  # A parabola through the three.
+            for row in self.rows:  # Each row lies on a parabola through the three chroma rows.
                 t = ((row - pair * 2).astype(np.float32) - numbers.chroma_down) / apart
                 centred = middle * (1 - t * t) - numbers.chroma_centre
                 found.append(above * (t * (t - 1) / 2) + (below * (t * (t + 1) / 2) + centred))
@@ -140,7 +140,7 @@ class RowPairReader:
         return Lanes.join(parts)
 
     def _prefetch(self, site: Lanes) -> None:
-        """What the next pair of rows will be the first to read."""
+        """Prefetches the samples that the next pair of rows will be the first to read."""
         layout = self.reading.layout
         for (buffer, stride), shape, words in zip(
             self.planes, layout.planes, layout.words, strict=True

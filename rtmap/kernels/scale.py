@@ -1,6 +1,6 @@
 """Scales a picture before it is measured and mapped, so that their work follows the new size.
 
-A new row is first filtered down the columns, into a *line* of floats, and then along that line.
+Each new row is filtered vertically into a line buffer of floats, and then horizontally.
 """
 
 from collections.abc import Callable, Sequence
@@ -30,11 +30,11 @@ class _ScaleVariant(NamedTuple):
     sample_bytes: int
     word_bytes: int
     word_step: int
-    """Words from one of the component's samples to its next."""
+    """The component's samples lie this many words apart."""
 
 
 class _ScaleHeader(NamedTuple):
-    """The head of the kernel's table."""
+    """Names the first words of the kernel's table."""
 
     first_word: Any
     bit: Any
@@ -113,7 +113,7 @@ def _kernel(variant: _ScaleVariant) -> Launcher:
 
 @lru_cache(maxsize=32)
 def _table(numbers: _ScaleHeader, down: Side, across: Side, lanes: int) -> NDArray[np.int32]:
-    """The numbers; each row's old rows and weights; each run's first old columns and weights."""
+    """Lays out the header, each new row's vertical taps, and each run's horizontal taps."""
     places, weights = scaling.taps(down)
     records = np.hstack([scaling.inside(places, down), weights.view(np.int32)])
     places, weights = scaling.taps(across)
@@ -163,7 +163,7 @@ def _component(device: Device, old: Picture, new: Picture, number: int) -> None:
 def scale(
     device: Device, picture: Picture, size: Size, allocate: Callable[[int], Bytes] | None = None
 ) -> Picture:
-    """The same codes, at another size. Without `allocate`, the next picture overwrites them."""
+    """Scales a picture's code values. Without `allocate`, the next call overwrites the result."""
     for step, (width, height) in enumerate(
         scaling.reductions((picture.width, picture.height), size)
     ):

@@ -1,7 +1,7 @@
-"""Kernels that sample a picture with sprays: sets of points scattered around a centre.
+"""Samples a picture with sprays, which are sets of points scattered around a centre.
 
-On a GPU, what is no larger than a thumbnail is worked out on the host, in NumPy. A kernel would
-cost a round trip in the middle of every frame.
+With a GPU backend, an image no larger than a thumbnail is sampled on the host, in NumPy. A kernel
+would cost a round trip in the middle of every frame.
 """
 
 from functools import cache, lru_cache
@@ -20,12 +20,12 @@ Integers = NDArray[np.int32]
 
 _NOTHING = 1e-30
 _GROUP = 5
-"""Points that are added up in registers."""
+"""This many points are added up in registers at a time."""
 
 
 @ti.func
 def at_most(values: runtime.Static, limit: runtime.Static):  # type: ignore[no-untyped-def]
-    return ti.select(values < limit, values, limit)  # On the CPU, ti.min is three times dearer.
+    return ti.select(values < limit, values, limit)  # On the CPU, ti.min costs three times as much.
 
 
 @ti.func
@@ -38,7 +38,7 @@ def contrast(  # type: ignore[no-untyped-def]
 
 @cache
 def _race(width: int) -> Launcher:
-    """For this many levels; for each centre's own value if 1."""
+    """Builds the kernel for `width` levels. With 1, the level is each centre's own value."""
     Terms: Any = ti.types.ndarray(ti.types.vector(width, ti.f32), 1)
 
     @ti.kernel
@@ -52,7 +52,7 @@ def _race(width: int) -> Launcher:
             level = ti.Vector([levels[k] for k in ti.static(range(width))])
             if ti.static(width == 1):
                 level[0] = image[centre]
-            # The sums stay in memory: LLVM takes a vector variable apart at each turn of a loop.
+            # The sums stay in memory: LLVM takes a vector variable apart at each iteration.
             rsr, nr_rsr, nr_ace = node * 3, node * 3 + 1, node * 3 + 2
             terms[rsr], terms[nr_rsr], terms[nr_ace] = level * 0.0, level * 0.0, level * 0.0
             for spray in range(firsts[node], firsts[node] + sprays):
@@ -87,7 +87,7 @@ def _race(width: int) -> Launcher:
 
 
 def _race_on_host(samples: Floats, levels: Floats) -> Floats:
-    """From nodes × sprays × points. Sorted, the points that a level does not clamp lie in a row."""
+    """Finds the terms from nodes × sprays × points. Sorting makes the unclamped points adjacent."""
     points = samples.shape[-1]
     y = np.sort(samples).reshape(-1, points)
     unlit = (y <= 0).sum(axis=1, keepdims=True)
@@ -96,7 +96,7 @@ def _race_on_host(samples: Floats, levels: Floats) -> Floats:
     log_mean = np.log(np.where(y > 0, y, 1)).sum(1, keepdims=True) / np.maximum(points - unlit, 1)
     mu = np.sqrt(y.mean(axis=1, keepdims=True)) * np.exp(0.5 * log_mean) + _NOTHING
     t, slope = levels / (levels + mu), high / (high + mu) * (1 + mu / low)
-    # Each spray gets a stretch of its own on one number line, so that one search serves them all.
+    # Each spray gets its own interval of one number line, so that one search serves them all.
     starts = 2.0 * np.arange(len(y))[:, None]
     others = y / (y + mu)
     sums, line = np.append(0, others.cumsum()), (others + starts).reshape(-1)
@@ -109,7 +109,7 @@ def _race_on_host(samples: Floats, levels: Floats) -> Floats:
 
 @lru_cache(maxsize=2)
 def _picks(centres: int, choices: int) -> Integers:
-    """A fixed random choice for each centre."""
+    """Returns a random choice for each centre, which is the same on every frame."""
     return np.random.default_rng(0).integers(0, choices, centres, np.int32)
 
 
@@ -121,7 +121,7 @@ def race_terms(
     sprays: int,
     levels: Floats | None,
 ) -> Floats:
-    """RSR, NR-RSR and NR-ACE at the crossings of rows and columns: rows × columns × 3 × levels.
+    """Returns RSR, NR-RSR and NR-ACE on a grid of centres, as rows × columns × 3 × levels.
 
     `pool` is sprays × points × (down, across), and each centre uses a group of `sprays`. The terms
     are found for every value in `levels`, or for the centre's own value if that is None.
@@ -165,7 +165,7 @@ def _maxima(  # type: ignore[no-untyped-def]
 
 
 def spray_maxima(image: Floats, pool: Integers, small: bool) -> Floats:
-    """The largest of each pixel and one spray around it. Points outside the image are skipped."""
+    """Returns the maximum over each pixel and a spray around it, skipping points off the image."""
     device, picks = runtime.current(), _picks(image.size, len(pool))
     maxima = np.array(image, np.float32, order="C")
     if small and not device.on_host:

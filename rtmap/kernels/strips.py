@@ -1,7 +1,7 @@
-"""A plan's maps, read at every pixel.
+"""Interpolates a plan's maps at every pixel.
 
-They are first stretched to the picture's width, into *strips*. A pixel's map value is then a blend
-of two plain vector loads, not a look-up in every lane.
+The maps are first stretched to the picture's width, into *strips*. A pixel's map value is then a
+blend of two plain vector loads, not a look-up in every lane.
 """
 
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from .writing import columns
 
 
 class MapAxis(NamedTuple):
-    """Positions along one side of the picture."""
+    """Converts pixel positions along one side of the picture to positions in the maps."""
 
     scale: Values
     offset: Values
@@ -28,11 +28,11 @@ class MapAxis(NamedTuple):
         return cls(scale, (0.5 - start * pixels) * scale, cells)
 
     def share(self, pixel: Lanes) -> Values:
-        """0..1 over the maps' area."""
+        """Returns a pixel's position, as 0..1 over the area that the maps cover."""
         return pixel * self.scale + self.offset
 
     def between(self, pixel: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-        """The map cells on either side of a pixel, and the weight of the second."""
+        """Returns the map cells on either side of a pixel, and the weight of the second."""
         cells = self.cells.astype(np.float32)
         place = clamp(self.share(pixel) * cells - 0.5, 0, cells - 1)
         first = place.astype(np.int32)
@@ -41,22 +41,22 @@ class MapAxis(NamedTuple):
 
 class StripConstants(NamedTuple):
     start: Values
-    """Of the maps, in the kernel's array of numbers."""
+    """The maps start at this word of the kernel's array of numbers."""
     runs: Values
     down: MapAxis
     across: MapAxis
 
 
 class Strips:
-    """`smooth` maps have cells of two pixels or more, so a site's pixels share their values."""
+    """Fills and reads the strips. With `smooth` maps, a 2×2 block shares one value."""
 
     def __init__(self, maps: int, smooth: bool, numbers: StripConstants, buffer: Buffer) -> None:
         self.maps, self.smooth, self.numbers, self.buffer = maps, smooth, numbers, buffer
         self.parts = 1 if smooth else 2
-        """Vectors of a strip that a run has."""
+        """A strip has this many vectors for each run."""
 
     def _columns(self, run: Lanes) -> Lanes:
-        """Where maps are read, as floats: at both columns of a site, or between them."""
+        """Returns where maps are read: at both columns of a site, or between them."""
         both = columns(run, self.buffer.target.lanes)
         return both.split()[0].astype(np.float32) + 0.5 if self.smooth else both.astype(np.float32)
 

@@ -1,4 +1,4 @@
-"""The last part of the full-size pass: from each pixel's signal to the result's planes."""
+"""Writes each pixel's signal to the result's planes, at the end of the full-size pass."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -13,19 +13,19 @@ from .taichi.buffers import Buffer, LineBuffers
 from .taichi.lanes import Lanes
 
 DITHER_PERIOD = 32
-"""Columns after which the dither repeats."""
+"""The dither repeats after this many columns."""
 
 
 class WriteFormat(NamedTuple):
-    """What the pass must know of it when it is compiled."""
+    """Holds the properties of the result that the pass is compiled for."""
 
     layout: Layout
     dither: bool
     left_sited: bool
-    """Whether shared chroma is filtered to lie on the even columns, where players take it to be.
-    Otherwise it is the mean of the pixels that share it."""
+    """Left-sited chroma is filtered to lie on the even columns, where players take it to be. Other
+    subsampled chroma is the mean of the pixels that share it."""
     keep_noise: bool
-    """Whether one period of a row's dither is worked out first, and then read from lines."""
+    """With `keep_noise`, one period of a row's dither is computed once, into line buffers."""
 
     @property
     def chroma_rows(self) -> int:
@@ -68,7 +68,7 @@ class RowPairWriter:
     def _write_row(
         self, plane: int, row: Lanes, run: Lanes, codes: dict[int, Sequence[Lanes]]
     ) -> None:
-        """`codes` has each component's even and odd samples."""
+        """Packs and stores one run of a row. `codes` has each component's even and odd samples."""
         layout, lanes = self.writing.layout, self.lanes
         words: dict[int, Lanes] = {}
         for number, samples in codes.items():
@@ -87,7 +87,7 @@ class RowPairWriter:
             buffer.store((*first, i), part)
 
     def _write(self, run: Lanes, codes: dict[int, list[Lanes]]) -> None:
-        """By the number of their component. A plane's components come together."""
+        """Stores codes, keyed by component. Components that share a plane must come in one call."""
         layout = self.writing.layout
         for plane, shape in enumerate(layout.planes):
             inside = [number for number in codes if layout.components[number].plane == plane]
@@ -98,7 +98,7 @@ class RowPairWriter:
                     self._write_row(plane, row, run, {n: codes[n][some] for n in inside})
 
     def _rounding(self, phase: Lanes) -> Lanes:
-        """What is added to a level before it is truncated: its zero, and the dither."""
+        """Returns the offset to add to a level before truncation: its zero, and the dither."""
         y = Lanes.join([row for row in self.rows for _ in (0, 1)])
         noise = scatter(columns(phase, self.lanes), y)
         return noise * (pack.DITHER_CODES * self.writing.dither) + self.encoding.zero
@@ -145,7 +145,7 @@ class RowPairWriter:
             self.lines.extend(line, self.sites, 1)
 
     def write_chroma(self, run: Lanes) -> None:
-        """Completes each site with the odd column to its left."""
+        """Adds the chroma filter's last tap, the odd column left of each site, and stores it."""
         rows, codes = self.writing.chroma_rows, {}
         for channel, scale in enumerate(self.encoding.chroma_scale):
             lines = range(2 * channel * rows, 2 * (channel + 1) * rows, 2)

@@ -1,4 +1,4 @@
-"""The operators, by name."""
+"""Lists the tone-mapping operators by name."""
 
 from . import badger, dawn, flash, hdrace, mstm, spiral, storm
 from .base import Operator

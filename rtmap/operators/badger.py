@@ -1,4 +1,4 @@
-"""Color Badger (Banić and Lončarić, 2014): each pixel against a smooth local white from sprays."""
+"""Color Badger (Banić and Lončarić, 2014) divides each pixel by a smooth local white."""
 
 import math
 
@@ -14,7 +14,7 @@ from .parameters import SWITCH, Parameter, Settings, number, whole
 
 _POOL = 1024
 _MOST_STOPS = 40
-"""Over the local white, after the power. More could overflow."""
+"""A pixel may lie this far over the local white, after the power. More could overflow."""
 _WHITE_OVER_BRIGHT_STOPS = 1.25
 _NOMINAL_SIDE_PIXELS = 200
 """Outside --paper, filter sizes are for a picture with this shorter side, and scale with it."""
@@ -29,7 +29,7 @@ def _inputs(pixel: Pixel) -> Colour:
 
 
 def _shade_published(pixel: Pixel, numbers: tuple[Values]) -> Shade:
-    """The maps are log2 of C^p1, and the number is p2 / p1."""
+    """The maps are log2 of the local white C^p1, and the number is p2 / p1."""
     inputs = _inputs(pixel)
     levels = [np.log2(x) - white for x, white in zip(inputs, pixel.maps, strict=True)]
     ratios = [np.exp2(np.minimum(level * numbers[0], _MOST_STOPS)) for level in levels]
@@ -39,7 +39,7 @@ def _shade_published(pixel: Pixel, numbers: tuple[Values]) -> Shade:
 
 
 def _shade(pixel: Pixel, numbers: tuple[Values, Values]) -> Shade:
-    """The maps are 1 / C^p1. A shoulder takes the place of the paper's clip at the local white."""
+    """The maps are 1 / C^p1, for the local white. A shoulder replaces the paper's clip there."""
     inputs, (exponent, most) = _inputs(pixel), numbers
     balanced = [x * inverse for x, inverse in zip(inputs, pixel.maps, strict=True)]
     ratios = [pixel.arithmetic.share_power(np.minimum(x, most), exponent) for x in balanced]
@@ -54,7 +54,7 @@ def _white(scene: Scene, channel: Floats, settings: Settings) -> Floats:
 
     lit, p1 = at_least(channel, TINY), settings["p1"]
     levels = np.log2(lit) if scene.paper else scene.shrink(scene.robust(log2(lit)))
-    if scene.percentiles:  # Or every spray that meets a subtitle would take it for white.
+    if scene.percentiles:  # Unclipped, a subtitle would be the white of each spray that meets it.
         levels = levels.clip(-math.inf, scene.percentile(90) + _WHITE_OVER_BRIGHT_STOPS)
     top = levels.max()
     image = np.exp2((levels - top) / np.float32(p1))

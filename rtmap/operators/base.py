@@ -1,4 +1,4 @@
-"""What an operator gives: its tone for one scene."""
+"""Defines an operator, and the plan that it makes for each scene."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -18,31 +18,31 @@ _PROBES = 2000
 
 
 class Fold(NamedTuple):
-    """A shortcut for tones of the form V / (V + s), in which exposure and adaptation only move s.
+    """Lets the look apply exposure and adaptation to a tone V / (V + s) by moving s.
 
     Folding them into the plan's numbers spares a logarithm and a power at every pixel.
     """
 
     midpoint: float
-    """The operator's own s, for the whole picture."""
+    """The midpoint is the operator's own s, for the whole picture."""
     into: Callable[[float, float], "Plan"]
-    """Gives the plan with another midpoint, and with a share, 0..1, of its local variation."""
+    """`into` makes the plan for another midpoint, with a share (0..1) of its local variation."""
     onto: Callable[[Divisor, float, float], "Plan"]
-    """Gives the plan on the curve that was fitted to graded video, with shares of its local
-    variation and of the contrast that it can give back to texture in highlights."""
+    """`onto` makes the plan for a curve that was fitted to graded video. It takes a share of the
+    local variation, and a share of the contrast that is given back to texture in highlights."""
 
 
 class Plan(NamedTuple):
-    """A per-pixel function, and what it needs for one frame."""
+    """Holds a per-pixel function, and the data that it needs for one frame."""
 
     shader: Shader
     numbers: tuple[Any, ...]
-    """Passed to the shader: nested tuples of floats and integers."""
+    """The shader is passed these nested tuples of floats and integers."""
     maps: Floats = NO_MAPS
-    """Maps × rows × columns, over the active area; interpolated at every pixel."""
+    """The maps (maps × rows × columns) cover the active area, and are interpolated per pixel."""
     table: NDArray[np.int32] = NO_TABLE
     display_coded: bool = False
-    """Under --paper: no power follows."""
+    """A display-coded tone, which only --paper has, is written out without a further gamma."""
     fold: Fold | None = None
 
 
@@ -52,14 +52,14 @@ class Operator(NamedTuple):
     parameters: tuple[Parameter, ...]
     plan: Callable[[Scene, Settings], Plan]
     samples: float = 1.0
-    """The share of the usual thumbnail that it needs."""
+    """The operator needs this share of the usual thumbnail's samples."""
     needs_every_pixel: Callable[[Settings], bool] = lambda _: False
     cautious: bool = True
-    """Whether its samples are dimmed by what may be an artefact of shared chroma."""
+    """A cautious operator's thumbnail omits brightness that subsampled chroma may have added."""
 
 
 def probes(scene: Scene, maps: Floats, table: NDArray[np.int32] = NO_TABLE) -> Pixel:
-    """Samples for running a per-pixel function on the host: a few thousand, or all."""
+    """Returns a few thousand pixels (all under --paper), for running a shader on the host."""
     rows, columns = scene.thumbnail.shape[1:]
     step = 1 if scene.paper else max(int((rows * columns / _PROBES) ** 0.5), 1)
     down, across = (
@@ -73,7 +73,7 @@ def probes(scene: Scene, maps: Floats, table: NDArray[np.int32] = NO_TABLE) -> P
 
 
 def shade_for(brightness: Values, grey: Values, value: Values) -> Shade:
-    """The largest channel's tone, for a pixel whose `grey` is to be shown at `brightness`.
+    """Returns the largest channel's tone, for a pixel whose `grey` is to be shown at `brightness`.
 
     Dark colours keep their grey exactly; bright ones give way, so that no channel passes white.
     """

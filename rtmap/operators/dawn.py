@@ -1,4 +1,4 @@
-"""Dawn (Kınlı, Özcan and Kıraç, 2025): Storm, with `a` from the frame's mean and variance."""
+"""Dawn (Kınlı, Özcan and Kıraç, 2025) is Storm, with `a` from the frame's mean and variance."""
 
 import math
 
@@ -10,11 +10,11 @@ from .base import Operator, Plan
 from .parameters import Parameter, ParameterKind, Settings, choice, number
 
 BOUNDS = (5.0, 20.0)
-"""Of `a`, outside --paper. Unbounded, a few highlights turn the picture black."""
+"""Outside --paper, `a` stays within these. Unbounded, a few highlights turn the picture black."""
 LINEAR_K2 = 0.5
 _WINDOWS = ("1", "4")
 _LARGEST_EXPONENT = 50.0
-"""Keeps the published formula finite. The picture is black long before."""
+"""This limit keeps the published formula finite. The picture is black long before it."""
 _WEIGHT = number(0, 100)
 _K2 = ParameterKind(
     f"auto or {_WEIGHT.description}", lambda k2: None if k2 == "auto" else _WEIGHT.parse(k2)
@@ -22,7 +22,7 @@ _K2 = ParameterKind(
 
 
 def _moments(scene: Scene) -> tuple[float, float]:
-    """Mean and variance over all R, G and B samples."""
+    """Returns the mean and the variance over all R, G and B samples."""
     if scene.paper:
         return float(scene.rgb.mean(dtype=np.float64)), float(scene.rgb.var(dtype=np.float64))
     samples = scene.thumbnail[:3, ::2, ::2] * np.float32(2**-scene.log_key)

@@ -1,4 +1,4 @@
-"""Smoothing filters over an image's last two axes, mirrored at the borders.
+"""Smooths an image over its last two axes, mirroring it at the borders.
 
 For an image as small as video's maps, each axis's filter is a matrix.
 """
@@ -14,13 +14,13 @@ from ..pixels.maths import Values, at_least
 from ..scene import BoxSize, Floats
 
 Nodes = tuple[NDArray[np.int32], NDArray[np.int32]]
-"""Rows and columns, which cross at the nodes."""
+"""A grid's nodes lie where these rows and columns cross."""
 
 _LONGEST_MATRIX = 160
 _LEAST_ADDED, _WIDEST_ADDED = 40, 5
-"""From this side of an image on, a window of up to this side is added up sooner than multiplied."""
+"""For images of at least this side and windows of up to this, sums are faster than matrices."""
 _LARGEST_PRODUCT = 1 << 18
-"""In multiplications. For more, OpenBLAS wakes threads, which then spin on the kernels' cores."""
+"""For more multiplications than this, OpenBLAS wakes threads that spin on the kernels' cores."""
 
 
 def _product(left: Floats, right: Floats) -> Floats:
@@ -32,7 +32,7 @@ def _product(left: Floats, right: Floats) -> Floats:
 
 
 def _matrix(weights: NDArray[Any]) -> Floats:
-    """From the weight of each offset, around an axis that is mirrored to twice its size."""
+    """Builds a filter's matrix from its weight at each offset along a mirrored, doubled axis."""
     new, old = np.indices((weights.size // 2,) * 2)
     return ((weights[old - new] + weights[-1 - old - new]) / weights.sum()).astype(np.float32)
 
@@ -46,12 +46,12 @@ def _box_matrix(size: int, side: int, step: int, across: bool) -> Floats:
 
 @lru_cache(maxsize=64)
 def _mirrored(size: int, side: int) -> NDArray[np.intp]:
-    """Indices that pad an axis for a window, with one more ahead for a running sum."""
+    """Returns indices that pad an axis for a window, with one more ahead for a running sum."""
     return np.pad(np.arange(size), (side // 2 + 1, (side - 1) // 2), "symmetric")
 
 
 def _added(image: Floats, rows: int, columns: int) -> Floats:
-    """For odd sides. On the flattened image, where each sum is one pass over adjacent floats."""
+    """Applies a box filter with odd sides, as sums of shifted views of the flattened image."""
     height, width = image.shape[-2:]
     padded = image.take(_mirrored(width, columns)[1:], -1).take(_mirrored(height, rows)[1:], -2)
     flat = padded.reshape(-1)
@@ -62,7 +62,7 @@ def _added(image: Floats, rows: int, columns: int) -> Floats:
 
 
 def box(image: Floats, window: BoxSize, step: int = 1) -> Floats:
-    """The mean over a window of rows and columns, at every so many of each."""
+    """Returns the mean over a window, at every `step`th row and column."""
     rows, columns, exact = window
     narrow = max(rows, columns) <= _WIDEST_ADDED and min(image.shape[-2:]) >= _LEAST_ADDED
     if narrow and rows * columns % 2 and step == 1 and not exact:
@@ -85,7 +85,7 @@ def _box_matrices(shape: tuple[int, ...], windows: tuple[BoxSize, ...]) -> tuple
 
 
 def boxes(image: Floats, windows: tuple[BoxSize, ...]) -> Floats:
-    """`box` of one image, for each of the windows."""
+    """Applies `box` to one image, once for each of the windows."""
     if windows[0].exact or max(image.shape) > _LONGEST_MATRIX:
         return np.array([box(image, window) for window in windows])
     down, across = _box_matrices(image.shape, windows)
@@ -101,7 +101,7 @@ def _box_at(image: Floats, window: BoxSize, nodes: Nodes) -> Floats:
 
 
 def _gaussian(size: int, sigma: float) -> NDArray[Any]:
-    """Sampled, around an axis that is mirrored to twice its size."""
+    """Samples a Gaussian at each offset along a mirrored, doubled axis."""
     offsets = np.arange(-int(5 * sigma) - 1, int(5 * sigma) + 2)
     weights = np.bincount(offsets % (2 * size), np.exp(-0.5 * (offsets / sigma) ** 2), 2 * size)
     return weights / weights.sum()
@@ -114,13 +114,13 @@ def _gaussian_response(size: int, sigma: float) -> Floats:
 
 @lru_cache(maxsize=32)
 def _gaussian_matrix(size: int, sigma: float) -> Floats:
-    """It is symmetric. Weights so small that they would slow the processor are left out."""
+    """Returns a blur's symmetric matrix, without weights so small that they slow the processor."""
     weights = _gaussian(size, sigma)
     return _matrix(weights * (weights > 1e-12))
 
 
 def gaussians(image: Floats, sigmas: Sequence[tuple[float, float]], coarse: bool = False) -> Floats:
-    """One blur of an image for each pair of standard deviations, in rows and in columns."""
+    """Blurs an image once for each pair of standard deviations, in rows and in columns."""
     rows, columns = image.shape
     if coarse and max(rows, columns) <= _LONGEST_MATRIX:
         pairs = [(_gaussian_matrix(rows, y), _gaussian_matrix(columns, x)) for y, x in sigmas]
@@ -136,7 +136,7 @@ def gaussians(image: Floats, sigmas: Sequence[tuple[float, float]], coarse: bool
 
 
 def guided(moments: Floats, window: BoxSize, epsilon: Values, nodes: Nodes | None = None) -> Floats:
-    """Slope and intercept of He, Sun and Tang's guided filter: filtered = slope·guide + intercept.
+    """Returns the slope and intercept on the guide of He, Sun and Tang's guided filter.
 
     The `moments` may have been shrunk. With `nodes`, the result is for those alone.
     """
@@ -148,11 +148,11 @@ def guided(moments: Floats, window: BoxSize, epsilon: Values, nodes: Nodes | Non
 
 
 def mean_and_variance(image: Floats) -> tuple[float, float]:
-    """In a third of the time that NumPy's own take."""
+    """Takes a third of the time of NumPy's `mean` and `var`."""
     mean = float(image.sum()) / image.size
     return mean, float(np.square(image - mean).sum()) / image.size
 
 
 def moments(guide: Floats, image: Floats | None = None) -> Floats:
-    """Without an image, the guide filters itself."""
+    """Stacks the products that `guided` averages. Without an image, the guide filters itself."""
     return np.array([guide, guide * guide, *(() if image is None else (image, guide * image))])

@@ -1,4 +1,4 @@
-"""Flash (Banić and Lončarić, 2018): one curve for the whole picture, set by its key."""
+"""Flash (Banić and Lončarić, 2018) has one curve for the whole picture, set by its key."""
 
 from . import leap, naka_rushton
 from .base import Operator

@@ -1,4 +1,4 @@
-"""Leap (Banić and Lončarić, 2018): the gain that brings a result's mean grey to a set level."""
+"""Leap (Banić and Lončarić, 2018) finds the gain that brings a result's mean grey to a level."""
 
 import math
 from collections.abc import Callable
@@ -37,7 +37,7 @@ def parameter(paper: str = "off") -> Parameter:
 
 
 def published_gain(scene: Scene, plan: Plan, level: float, gamma: float) -> float:
-    """The plain factor on display light. What it pushes past white is clipped."""
+    """Returns the paper's plain factor on display light, which clips what it pushes past white."""
     pixel = probes(scene, plan.maps, plan.table)
     shade = plan.shader(pixel, plan.numbers)
     coded = np.clip(paint(shade, pixel, shade.tone), 0, 1) ** (1 / gamma)
@@ -46,7 +46,7 @@ def published_gain(scene: Scene, plan: Plan, level: float, gamma: float) -> floa
 
 
 def _pooled(grey: Floats, tone: Floats) -> tuple[Values, Values]:
-    """Samples of nearly one tone as one: their share of the mean grey, and their mean tone."""
+    """Bins samples by tone, and returns each bin's share of the mean grey and its mean tone."""
     pools = (np.sqrt(np.sqrt(tone.clip(0, 1))) * _POOLS).astype(np.intp)
     weights = np.bincount(pools, grey)
     return weights / grey.size, np.bincount(pools, grey * tone) / (weights + TINY)
@@ -55,7 +55,7 @@ def _pooled(grey: Floats, tone: Floats) -> tuple[Values, Values]:
 def soft_gain(
     scene: Scene, plan: Plan, level: float, gamma: float, curve: _Curve, least: Divisor | None
 ) -> float:
-    """The gain at which `curve(tone, gain)` has the mean level, over what is not black.
+    """Returns the gain at which `curve(tone, gain)` has the mean `level`, leaving out black.
 
     The level is raised to what the curve `least` would give, so that a white page stays white.
     """

@@ -1,7 +1,8 @@
-"""A function of position and of level, kept on a coarse grid and interpolated at every pixel.
+"""Tabulates a function of position and level on a coarse grid, to interpolate at every pixel.
 
-Look-ups are dear, so all that a pixel needs lies in four adjacent words: the upper and the lower
-side of its cell, at its own rung and at the next. A word holds the values at both ends of a side.
+The table's evenly spaced log2 levels are the *rungs* of a *ladder*. Look-ups are slow, so all that
+a pixel needs lies in four adjacent words: the upper and the lower side of its cell, at its own rung
+and at the next. A word holds the values at both ends of a side.
 """
 
 from typing import NamedTuple
@@ -19,7 +20,7 @@ _TOP = 0x7FFF
 
 class TableShape(NamedTuple):
     start: Values
-    """log2 of the lowest rung."""
+    """The lowest rung lies at this log2 level."""
     rungs_per_stop: Values
     last_row: Values
     last_column: Values
@@ -33,7 +34,7 @@ def ladder(start: float, stop: float) -> Floats:
 def soften(values: Floats, edges: bool = False) -> Floats:
     """Averages each inner node with its neighbours, in place, which takes sampling noise out.
 
-    With `edges`, the outer nodes take in their one neighbour, or they would shimmer most in a pan.
+    With `edges`, the outer nodes are averaged too; they would otherwise shimmer most in a pan.
     """
     for nodes in (values, values.swapaxes(0, 1)):
         pairs = nodes[:-1] + nodes[1:]
@@ -44,7 +45,7 @@ def soften(values: Floats, edges: bool = False) -> Floats:
 
 
 def pack(values: Floats, start: float, stop: float) -> tuple[NDArray[np.int32], TableShape]:
-    """From rows × columns × RUNGS values in 0..1. The outer nodes lie on the picture's edges."""
+    """Packs rows × columns × RUNGS values in 0..1. The outer nodes lie on the picture's edges."""
     rows, columns, _ = values.shape
     whole = (values * np.float32(_TOP) + np.float32(0.5)).astype(np.int32)
     sides, words = whole[:, :-1] | whole[:, 1:] << 16, (rows - 1, columns - 1, RUNGS, 2)

@@ -1,4 +1,4 @@
-"""Multi-scale tone mapping with a visual gamma, which depends on the local adaptation level."""
+"""Multi-scale tone mapping applies a visual gamma that depends on the local adaptation level."""
 
 import math
 from typing import NamedTuple
@@ -13,13 +13,13 @@ from .base import PAPER_GAMMA, Operator, Plan, probes
 from .parameters import Parameter, Settings, number, several
 
 _SCALES = 3
-"""Scales that --paper's kernel always has, so that fewer need no other kernel."""
+"""The kernel for --paper always has this many scales, so that fewer need no other kernel."""
 _NOMINAL_SIDE_PIXELS = 600
 """Outside --paper, sigmas are for a picture with this shorter side, and scale with it."""
 _KEY_LEVEL = 12.0
-"""Outside --paper, the key's place on the model's scale, on which 100 is a bright surround."""
+"""Outside --paper, the key lies here on the model's scale, on which 100 is a bright surround."""
 _GAIN = 1.5
-"""Outside --paper, in place of the stretch between percentiles, which Leap then completes."""
+"""Outside --paper, this gain and Leap replace the paper's stretch between percentiles."""
 
 
 class _Stretch(NamedTuple):
@@ -29,31 +29,31 @@ class _Stretch(NamedTuple):
 
 class _PaperConstants(NamedTuple):
     unit: Values
-    """Takes V to the model's scale."""
+    """`unit` takes max(R, G, B) to the model's scale."""
     stretches: tuple[_Stretch, ...]
-    """One for each scale, with its weight in the mean."""
+    """Each scale has a stretch, which includes its weight in the mean."""
 
 
 def _model(adaptation: Values) -> tuple[Values, Values, Values]:
-    """Lmin, Lmax and γ for a level of adaptation."""
+    """Returns Lmin, Lmax and γ for a level of adaptation."""
     low = 0.0212 + 0.0185 * adaptation**1.0314
     high = 25.83 + 30.82 * adaptation**0.6753
     return low, high, 0.444 + 0.045 * np.log(adaptation + 0.6034)
 
 
 def _upper_model(log_adaptation: Floats) -> tuple[Values, Values]:
-    """Lmax and γ alone, from the natural logarithm, which NumPy is several times faster with."""
+    """Returns Lmax and γ from the level's natural logarithm, which is several times faster."""
     high = 25.83 + 30.82 * np.exp(log_adaptation * 0.6753)
     return high, 0.444 + 0.045 * np.log(np.exp(log_adaptation) + 0.6034)
 
 
 def _filled(maps: Floats) -> Floats:
-    """Scales × maps × rows × columns, as the kernel's maps: the last scale fills any spare ones."""
+    """Flattens scales × maps × rows × columns into maps, repeating the last scale up to _SCALES."""
     return maps.take(range(_SCALES), 0, mode="clip").reshape(-1, *maps.shape[2:])
 
 
 def _responses(pixel: Pixel, unit: Values) -> list[Values]:
-    """One for each scale, whose maps are Lmin, 1 / (Lmax − Lmin) and γ."""
+    """Returns the response at each scale, whose maps are Lmin, 1 / (Lmax − Lmin) and γ."""
     value, maps = np.minimum(pixel.value * unit, 100), pixel.maps
     return [power((value - maps[i]) * maps[i + 1], maps[i + 2]) for i in range(0, len(maps), 3)]
 
@@ -87,9 +87,9 @@ def _shade(pixel: Pixel, _: tuple[()]) -> Shade:
 
 
 def _mean_power(slopes: Floats, intercepts: Floats, level: Floats) -> Floats:
-    """The mean of several powers as one, in logarithms, with its value and slope at a level.
+    """Fits one power to the mean of several, in logarithms, matching value and slope at `level`.
 
-    The scales' slopes are so alike that it holds within 3.5% for five stops on either side.
+    The scales' slopes are so alike that the fit holds within 3.5% for five stops on either side.
     """
     parts = np.exp((slopes * level + intercepts) * np.float32(math.log(2)))
     total = parts.sum(axis=0)
@@ -108,7 +108,7 @@ def _plan(scene: Scene, settings: Settings) -> Plan:
     blurs = filters.gaussians(levels, [(s * cells[0], s * cells[1]) for s in sigmas], coarse=True)
     blurs = scene.history.follow_map("level", blurs, 0.15)
     high, gamma = _upper_model(blurs * np.float32(math.log(2)) + np.float32(math.log(_KEY_LEVEL)))
-    slope = gamma * (PAPER_GAMMA / 2)  # Squared, the response is light.
+    slope = gamma * (PAPER_GAMMA / 2)  # The square of the response is light.
     intercept = slope * log2(_KEY_LEVEL / high) + np.float32(math.log2(_GAIN))
     return Plan(_shade, (), _mean_power(slope, intercept, blurs[0]) * np.float32(-2))
 

@@ -1,4 +1,4 @@
-"""Operators' parameters: their kinds, and how text or Python values are checked."""
+"""Defines the kinds of operators' parameters, and checks text or Python values against them."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ Settings = Mapping[str, Any]
 class ParameterKind(NamedTuple):
     description: str
     parse: Callable[[Any], Any]
-    """Raises ValueError or TypeError for a value that is not of this kind."""
+    """`parse` raises ValueError or TypeError for a value that is not of this kind."""
 
 
 def number(low: float, high: float) -> ParameterKind:
@@ -66,13 +66,13 @@ class Parameter(NamedTuple):
     default: str
     help: str
     paper: str | None = None
-    """The default under --paper, where it differs."""
+    """This default replaces the usual one under --paper."""
 
 
 def settle(
     operator: str, parameters: Sequence[Parameter], given: Settings, paper: bool
 ) -> dict[str, Any]:
-    """Every parameter's value: the one given, or its default."""
+    """Returns every parameter's value: the one given, or its default."""
     names = [parameter.name for parameter in parameters]
     for name in given:
         if name not in names:

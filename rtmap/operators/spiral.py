@@ -1,4 +1,4 @@
-"""Edge-preserving iterative Retinex with the jumping spiral (Pan, An and He, 2013)."""
+"""Spiral is edge-preserving iterative Retinex with the jumping spiral (Pan, An and He, 2013)."""
 
 import math
 from collections.abc import Callable
@@ -17,9 +17,9 @@ from .parameters import SWITCH, Parameter, Settings, number, whole
 
 _PAPER_FLOOR = 1e-9
 _WINDOW = 1 / 32
-"""Of the shorter side: the guided filter that carries the illumination to full size."""
+"""The guided filter that upsamples the illumination spans this share of the shorter side."""
 _MIDPOINT = 10.0
-"""Outside --paper, the output that is shown at half of white, in keys."""
+"""Outside --paper, a compressed light of this many keys is shown at half of white."""
 
 
 _Power = Callable[[Values, Values], Values]
@@ -27,7 +27,7 @@ _Power = Callable[[Values, Values], Values]
 
 class _SpiralConstants(NamedTuple):
     compression: Values
-    """1 − 1/γ."""
+    """The compression is 1 − 1/γ."""
     saturation: Values
     log_white: Values
 
@@ -63,7 +63,7 @@ _shade_mild = partial(_shade, raised=mild_power)
 
 
 def illumination(levels: Floats, settings: Settings, small: bool) -> Floats:
-    """log2 of the illumination, from log2 of the luminance."""
+    """Returns log2 of the illumination, from log2 of the luminance."""
     from ..kernels import diffusion
 
     sizes = [1 << k for k in reversed(range(min(levels.shape).bit_length() - 1))]

@@ -1,4 +1,4 @@
-"""Sprays as offsets: sprays × points × (down, across). They are the same on every frame."""
+"""Makes sprays as offsets, sprays × points × (down, across), which are the same on every frame."""
 
 from functools import lru_cache
 
@@ -14,7 +14,7 @@ _STRATIFIED_POINTS = 500_000
 
 
 def reach(scene: Scene, radius_pixels: float, like: Floats) -> tuple[int, int]:
-    """A radius in rows and in columns of an image that covers the active area."""
+    """Converts a radius in pixels to rows and columns of an image that covers the active area."""
     rows, columns = like.shape[-2:]
     return round(radius_pixels * rows / scene.height), round(radius_pixels * columns / scene.width)
 
@@ -29,17 +29,17 @@ def _offsets(
 
 @lru_cache(maxsize=4)
 def random(sprays: int, points: int, radii: tuple[int, int]) -> Offsets:
-    """Uniform in angle and in radius."""
+    """Draws points uniformly in angle and in radius."""
     radius, turn = np.random.default_rng(0).random((2, sprays, points))
     return _offsets(radius, turn, radii)
 
 
 @lru_cache(maxsize=4)
 def stratified(sprays: int, points: int, radii: tuple[int, int]) -> Offsets:
-    """Groups of `sprays`, each dealt at random from one evenly spread set of points.
+    """Makes groups of `sprays`, each group dealt at random from one evenly spread set of points.
 
-    A single spray is as random as ever. But a group's hits on a small lamp vary much less, and
-    that variation is what shows as grain.
+    A single spray is still random. But a group's hits on a small lamp vary much less, and that
+    variation is what shows as grain.
     """
     generator, count = np.random.default_rng(0), sprays * points
     order = generator.random((max(_STRATIFIED_POINTS // count, 8), count)).argsort()
@@ -50,7 +50,7 @@ def stratified(sprays: int, points: int, radii: tuple[int, int]) -> Offsets:
 
 @lru_cache(maxsize=4)
 def even(sprays: int, points: int, radii: tuple[int, int]) -> Offsets:
-    """The same density without the clumps: a golden-angle spiral for each spray."""
+    """Lays each spray on a golden-angle spiral, with the density of `random` but no clumps."""
     point, spray = np.arange(points), np.arange(sprays)[:, None]
     return _offsets(
         (point + (spray + 0.5) / sprays) / points, point * _GOLDEN_TURN + spray / sprays, radii

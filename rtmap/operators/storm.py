@@ -1,4 +1,4 @@
-"""Storm (Banić and Lončarić, 2018): Flash's gain, averaged over local keys at several scales."""
+"""Storm (Banić and Lončarić, 2018) averages Flash's gain over local keys at several scales."""
 
 from ..scene import Scene
 from . import leap, naka_rushton

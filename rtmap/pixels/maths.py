@@ -1,4 +1,4 @@
-"""Helpers for per-pixel code, which takes NumPy arrays and `Lanes` alike."""
+"""These helpers serve per-pixel code, and take NumPy arrays and `Lanes` alike."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -10,18 +10,17 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import NDArray
 
 Values: TypeAlias = Any
-"""A number, an array of them on the host, or `Lanes` in a kernel."""
+"""Values are a number, an array of numbers on the host, or `Lanes` in a kernel."""
 
 Colour: TypeAlias = Sequence[Values]
-"""Three components."""
 
 TINY = 1e-14
-"""Stands in for zero under a division or a logarithm. Its square still fits a float32."""
+"""TINY stands in for zero under a division or a logarithm. Its square still fits a float32."""
 MILD = 7 / 8
 
 
 def polynomial(x: Values, coefficients: Sequence[Values]) -> Values:
-    """Horner's rule; coefficients run from the constant up."""
+    """Evaluates a polynomial by Horner's rule. The coefficients run from the constant up."""
     result = coefficients[-1]
     for coefficient in reversed(coefficients[:-1]):
         result = result * x + coefficient
@@ -29,12 +28,12 @@ def polynomial(x: Values, coefficients: Sequence[Values]) -> Values:
 
 
 def at_least(x: Values, low: float) -> Values:
-    """Of floats. NumPy's `maximum` has no vector code for an array and a number, but `clip` has."""
+    """Raises floats to `low`. NumPy vectorises `clip` against a number, but not `maximum`."""
     return x.clip(low, math.inf) if isinstance(x, np.ndarray) else np.maximum(x, low)
 
 
 def clamp(x: Values, low: Values, high: Values) -> Values:
-    if isinstance(x, np.ndarray):  # As in `at_least`.
+    if isinstance(x, np.ndarray):  # NumPy's `clip` is faster, as in `at_least`.
         return x.clip(low, high)
     return np.minimum(np.maximum(x, low), high)
 
@@ -56,25 +55,25 @@ def mix(start: Values, end: Values, amount: Values) -> Values:
 
 
 def log2(x: NDArray[np.float32]) -> NDArray[np.float32]:
-    """On the host. Without AVX-512, NumPy has vector code only for base e."""
+    """Takes log2 on the host. Without AVX-512, NumPy has vector code only for base e."""
     return np.log(x) * np.float32(1 / math.log(2))
 
 
 def exp2(x: NDArray[np.float32], factor: float = 1.0) -> NDArray[np.float32]:
-    """Of x times the factor. As `log2`."""
+    """Returns 2^(x·factor) on the host, through base e for the same reason as `log2`."""
     return np.exp(x * np.float32(factor * math.log(2)))
 
 
 def power(x: Values, exponent: Values) -> Values:
-    """x to a power, with x raised to TINY first."""
+    """Returns x^exponent, where any x under TINY counts as TINY."""
     x = at_least(x, TINY)
-    if isinstance(x, np.ndarray):  # As in `log2`.
+    if isinstance(x, np.ndarray):  # Base e is faster, as in `log2`.
         return np.exp(np.log(x) * exponent)
     return np.exp2(np.log2(x) * exponent)
 
 
 class Intrinsic:
-    """A function that a kernel may work out in a way of its own. It is passed on like a ufunc."""
+    """Wraps a function that a kernel may replace with faster code. It dispatches like a ufunc."""
 
     def __init__(self, plain: Callable[..., Values]) -> None:
         self.plain, self.__name__ = plain, plain.__name__
@@ -89,7 +88,7 @@ class Intrinsic:
 
 @Intrinsic
 def share_power(x: Values, share: Values) -> Values:
-    """As `power`, for one exponent. In a kernel, a half and a whole take far less time."""
+    """Equals `power` for one exponent. In a kernel, exponents of 0.5 and 1 are far faster."""
     return power(x, share)
 
 
@@ -110,19 +109,19 @@ def rough_inverse_root(x: Values) -> Values:
 
 @Intrinsic
 def rough_fourth_root(x: Values) -> Values:
-    """In a kernel, only to 6e-4 of it, but sooner."""
+    """A kernel uses the processor's estimates here, with a relative error of 6e-4."""
     return np.sqrt(np.sqrt(x))
 
 
 @Intrinsic
 def rough_log2(x: Values) -> Values:
-    """Of positive numbers. In a kernel, only to 0.001, but sooner."""
+    """Takes log2 of positive numbers. A kernel uses a short fit, with an error of 0.001."""
     return log2(x)
 
 
 @Intrinsic
 def pair_dot(a: Values, b: Values) -> Values:
-    """Each word is a pair of signed 16-bit integers."""
+    """Returns the dot product of two words, each of which is a pair of signed 16-bit integers."""
     return (a << 16 >> 16) * (b << 16 >> 16) + (a >> 16) * (b >> 16)
 
 
@@ -134,27 +133,27 @@ class Arithmetic(NamedTuple):
 
 EXACT = Arithmetic(truediv, share_power, np.log2)
 COARSE = Arithmetic(lambda a, b: a * rough_inverse(b), rough_share_power, rough_log2)
-"""In a kernel, only to 7e-4 of the light, which is under a tenth of an 8-bit code; but sooner."""
+"""COARSE is faster in a kernel, and errs by 7e-4 of the light: under a tenth of an 8-bit code."""
 
 
 def masked_branch(margin: Values, change: Callable[..., Colour], *values: Values) -> Colour:
-    """`change(*values)`, which must leave a pixel alone unless its margin is under zero.
+    """Returns `change(*values)`, which must leave a pixel alone unless its margin is negative.
 
-    A kernel may skip it for a run of pixels that has none such. The old values are used up.
+    A kernel may skip it for a run with no negative margin. Do not use the old values afterwards.
     """
     record = getattr(margin, "masked_branch", None)
     return record(change, values) if record else change(*values)
 
 
 def mild_power(x: Values, exponent: Values) -> Values:
-    """Close to `power` for exponents from MILD to 1: within 4.5% for x over 0.01, and sooner."""
+    """Approximates `power` quickly for exponents from MILD to 1, within 4.5% for x over 0.01."""
     x = at_least(x, TINY)
     share = (1 - exponent) * 8
     return x * (rough_inverse_root(rough_fourth_root(x)) * share + (1 - share))
 
 
 def scatter(x: Values, y: Values) -> Values:
-    """A fixed pattern in ±0.5 over integer positions, evenly spread in any small window.
+    """Returns fixed noise in ±0.5 for integer positions, evenly spread in any small window.
 
     This is Roberts's R2 sequence, in 32-bit integers that wrap.
     """

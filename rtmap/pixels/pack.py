@@ -1,4 +1,4 @@
-"""From display light to an encoder's code values."""
+"""Turns display light into an encoder's code values."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -11,38 +11,38 @@ from .maths import Colour, Values, dot, rough_fourth_root
 
 _LUMA = matrices.LUMA_WEIGHTS["bt709"]
 DITHER_CODES = 0.96
-"""Just under one code from end to end, so that black, white and neutral chroma stay exact."""
+"""The dither spans just under one code, so that black, white and neutral chroma stay exact."""
 
 
 class Display(NamedTuple):
-    """The display that light is coded for."""
+    """Describes the display that light is coded for."""
 
     gamma: float
     black: float = 0.0
-    """Its black, as a share of its white (BT.1886). Above zero, it deepens the shadows."""
+    """The black level is a share of white (BT.1886). Above zero, it deepens the shadows."""
 
 
 class PackConstants(NamedTuple):
-    """The numbers that turn light into one output's codes."""
+    """Holds the numbers that turn light into one output's codes."""
 
     black: Values
-    """To be added to the light first."""
+    """The caller adds this black level to the light first."""
     curve: tuple[Values, ...]
-    """A polynomial in the light's fourth root, without its constant or its leading 1."""
+    """The curve is a polynomial in the light's fourth root, less its constant and leading 1."""
     scale: Values
     zero: Values
-    """code = scale·curve + zero. This holds the half that makes truncation round."""
+    """A code is scale·curve + zero. `zero` includes the half that makes truncation round."""
     chroma_scale: tuple[Values, ...]
     chroma_zero: Values
     white: Values
-    """Its code. Rough arithmetic can pass it, which at full range would wrap to black."""
+    """Codes are clamped to white. Rough arithmetic can pass it, and full range would wrap."""
 
 
 @cache
 def encoding(display: Display, depth: int, rgb: bool) -> PackConstants:
-    """RGB is full range; Y'CbCr is limited-range BT.709."""
+    """Returns the constants for full-range RGB, or for limited-range BT.709 Y'CbCr."""
     scale, zero = (values.tolist() for values in matrices.quantisation(depth, rgb, rgb))
-    # Within a quarter of an 8-bit code, or a tenth for deeper outputs.
+    # The fit is within a quarter of an 8-bit code, or a tenth for deeper outputs.
     degree = 4 if display.gamma == 1 else (3 if depth == 8 else 5) + (display.black < 1e-4)
     constant, *middle, leading = fits.encoding(display.gamma, display.black, degree)
     return PackConstants(
@@ -64,23 +64,23 @@ def _curve(root: Values, numbers: PackConstants) -> Values:
 
 
 def to_signal(light: Colour, numbers: PackConstants, rough: bool = False) -> Colour:
-    """`rough` may add a quarter of an 8-bit code to the error."""
+    """Applies the display's inverse curve. `rough` may add a quarter of an 8-bit code of error."""
     roots = (rough_fourth_root(x) if rough else np.sqrt(np.sqrt(x)) for x in light)
     return [_curve(root, numbers) for root in roots]
 
 
 def luma(signal: Colour, numbers: PackConstants) -> Values:
-    """Already multiplied by the scale."""
+    """Returns luma, already multiplied by `numbers.scale`."""
     return dot([numbers.scale * weight for weight in _LUMA], signal)
 
 
 def difference(
     signals: Sequence[Values], lumas: Sequence[Values], numbers: PackConstants
 ) -> Values:
-    """B' − Y' or R' − Y', summed over some pixels. `chroma_scale` turns one pixel's into codes."""
+    """Sums B' − Y' or R' − Y' over some pixels. `chroma_scale` turns one pixel's into codes."""
     return sum(signals[1:], signals[0]) - sum(lumas[1:], lumas[0]) * (1 / numbers.scale)
 
 
 def quantise_level(codes: Values, numbers: PackConstants) -> Values:
-    """For luma, or one of R', G' and B', with its zero and its dither."""
+    """Truncates luma, R', G' or B' to a code. Its zero and its dither must have been added."""
     return np.minimum(codes.astype(np.int32), numbers.white)

@@ -1,4 +1,4 @@
-"""Pictures as planes of raw memory, and where each sample lies in them.
+"""Describes pictures as planes of raw memory, and says where each sample lies in them.
 
 Kernels work on *sites*: two pixels side by side. In the common video formats, all that a plane
 holds for a site is one machine word, so a run of sites is one vector load, and luma lines up with
@@ -23,15 +23,15 @@ _WORD_TYPES = {1: np.uint8, 2: np.uint16, 4: np.int32}
 class Component(NamedTuple):
     plane: int
     offset: int
-    """In samples, from the start of the row."""
+    """The offset counts samples from the start of the row."""
     step: int
-    """Samples from one value of this component to its next."""
+    """The component's values lie this many samples apart."""
     half_width: bool = False
     half_height: bool = False
 
 
 class WordFormat(NamedTuple):
-    """How a plane's site is read: as `per_site` words of `size` bytes."""
+    """Says that a plane's site is read as `per_site` words of `size` bytes."""
 
     size: int
     per_site: int
@@ -39,10 +39,10 @@ class WordFormat(NamedTuple):
 
 @dataclass(frozen=True)
 class Layout:
-    """Where the samples of Y', Cb, Cr (or R, G, B) lie. Kernels are compiled for one layout."""
+    """Says where the samples of Y', Cb, Cr (or R, G, B) lie. Each layout has its own kernel."""
 
     sample_bytes: int
-    """1 or 2 for little-endian integers, 4 for floats."""
+    """Samples of 1 or 2 bytes are little-endian integers, and samples of 4 are floats."""
     components: tuple[Component, Component, Component]
     rgb: bool = False
 
@@ -52,7 +52,7 @@ class Layout:
 
     @cached_property
     def planes(self) -> tuple[Component, ...]:
-        """One component of each plane, which gives the plane's shape."""
+        """Returns one component of each plane, which gives the plane's shape."""
         first = {component.plane: component for component in reversed(self.components)}
         return tuple(first[plane] for plane in sorted(first))
 
@@ -66,13 +66,13 @@ class Layout:
         return tuple(found)
 
     def locate(self, component: Component, odd: int) -> tuple[int, int]:
-        """The word of a site that holds a pixel's sample, and the bit at which it starts."""
+        """Returns the word of a site that holds a pixel's sample, and the sample's first bit."""
         sample = component.offset + (0 if component.half_width else odd * component.step)
         word, byte = divmod(sample * self.sample_bytes, self.words[component.plane].size)
         return word, 8 * byte
 
     def shapes(self, width: int, height: int) -> list[tuple[int, int]]:
-        """Rows, and bytes in use in a row, of each plane."""
+        """Returns each plane's rows, and the bytes in use in a row."""
         return [
             (
                 (height + 1) // 2 if plane.half_height else height,
@@ -82,25 +82,25 @@ class Layout:
         ]
 
     def run_bytes(self, width: int, lanes: int) -> list[int]:
-        """The bytes that a kernel touches in a row of each plane: whole runs of sites."""
+        """Returns the bytes that a kernel touches in a row of each plane, in whole runs."""
         return [runs(width, lanes) * lanes * words.size * words.per_site for words in self.words]
 
 
 def runs(width: int, lanes: int) -> int:
-    """Runs of `lanes` sites in a row of pixels."""
+    """Returns how many runs of `lanes` sites cover a row of pixels."""
     return -(-width // (2 * lanes))
 
 
 def address_of(array: NDArray[Any]) -> int:
-    """In NumPy's C interface it is an array's first field. `ctypes.data` is far slower."""
+    """Reads the data pointer, the first field of NumPy's C struct. `ctypes.data` is far slower."""
     return ctypes.c_size_t.from_address(id(array) + object.__basicsize__).value
 
 
 class Plane(NamedTuple):
     data: Bytes
-    """Flat, from the first byte of the top row."""
+    """The data is flat, and starts at the first byte of the top row."""
     stride: int
-    """Bytes from row to row."""
+    """The stride counts bytes."""
 
     @property
     def address(self) -> int:
@@ -114,7 +114,7 @@ class Plane(NamedTuple):
 
 
 class Siting(NamedTuple):
-    """Where shared chroma lies, in pixels from the upper left one of those that share it."""
+    """Says where subsampled chroma lies, in pixels from the upper left one that shares it."""
 
     across: float = 0.0
     down: float = 0.5
@@ -126,9 +126,9 @@ class Picture(NamedTuple):
     layout: Layout
     planes: tuple[Plane, ...]
     depth: int = 8
-    """Significant bits of an integer sample."""
+    """An integer sample has this many significant bits."""
     shift: int = 0
-    """Unused bits below them, as in P010."""
+    """A sample has this many unused bits below it, as in P010."""
     interlaced: bool = False
     siting: Siting = Siting()
 
@@ -139,14 +139,14 @@ class Picture(NamedTuple):
 
 
 def aligned(size: int) -> Bytes:
-    """Bytes that start on a boundary fit for any vector."""
+    """Allocates bytes that are aligned for any vector."""
     raw = np.empty(size + ALIGNMENT, np.uint8)
     start = -address_of(raw) % ALIGNMENT
     return raw[start : start + size]
 
 
 def padded_size(picture: Picture, lanes: int) -> int:
-    """The bytes that `padded` needs."""
+    """Returns the bytes that `padded` needs."""
     return sum(rows * stride for rows, stride in _padded_shapes(picture, lanes))
 
 
@@ -159,10 +159,7 @@ def _padded_shapes(picture: Picture, lanes: int) -> list[tuple[int, int]]:
 
 
 def padded(picture: Picture, lanes: int, memory: Bytes) -> Picture:
-    """An unfilled picture like this one, whose rows are aligned and hold whole runs.
-
-    Its planes follow each other in `memory`.
-    """
+    """Lays out an unfilled picture like this one in `memory`, with aligned rows of whole runs."""
     planes, start = [], 0
     for rows, stride in _padded_shapes(picture, lanes):
         planes.append(Plane(memory[start : start + rows * stride], stride))
@@ -171,7 +168,7 @@ def padded(picture: Picture, lanes: int, memory: Bytes) -> Picture:
 
 
 def staged(picture: Picture, lanes: int, memory: Bytes) -> Picture:
-    """A padded copy. An odd width's last site is completed by repeating its pixel."""
+    """Makes a padded copy. If the width is odd, the last pixel is repeated to fill its site."""
     copy = padded(picture, lanes, memory)
     picture.copy_to(copy)
     layout = picture.layout
@@ -186,7 +183,7 @@ def staged(picture: Picture, lanes: int, memory: Bytes) -> Picture:
 
 @lru_cache(maxsize=16)
 def _reach(layout: Layout, width: int, height: int, lanes: int) -> list[tuple[int, int, int]]:
-    """For each plane: the bytes of a word, the last row, and the bytes touched in a row."""
+    """Returns each plane's word size, last row, and bytes touched in a row."""
     planes = zip(
         layout.words, layout.shapes(width, height), layout.run_bytes(width, lanes), strict=True
     )
@@ -194,7 +191,7 @@ def _reach(layout: Layout, width: int, height: int, lanes: int) -> list[tuple[in
 
 
 def readable(picture: Picture, lanes: int) -> bool:
-    """Whether whole runs can be read in place, without leaving the planes' memory."""
+    """Says whether whole runs can be read in place, without leaving the planes' memory."""
     reach = _reach(picture.layout, picture.width, picture.height, lanes)
     return picture.width % 2 == 0 and all(
         (plane.stride | plane.address) % size == 0
@@ -204,7 +201,7 @@ def readable(picture: Picture, lanes: int) -> bool:
 
 
 def writable(picture: Picture, lanes: int) -> bool:
-    """Whether whole runs can be stored in place. A misaligned vector store is fatal."""
+    """Says whether whole runs can be stored in place. A misaligned vector store is fatal."""
     reach = _reach(picture.layout, picture.width, picture.height, lanes)
     return all(
         plane.stride >= touched

@@ -1,4 +1,4 @@
-"""Dolby Vision's reshaping curves, pixel by pixel."""
+"""Applies Dolby Vision's reshaping curves to each pixel."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ def _evaluate(piece: CurveSegment, own: Values, components: Colour) -> Values:
 
 
 def reshape(codes: Colour, curves: tuple[ReshapingCurve, ...], unit: Values) -> Colour:
-    """From codes to components in 0..1. `unit` is one code's share of that range."""
+    """Turns codes into components in 0..1. `unit` is one code's share of that range."""
     codes = [
         clamp(code, curve.pieces[0].start, curve.end)
         for code, curve in zip(codes, curves, strict=True)

@@ -1,4 +1,4 @@
-"""The filter that scales a picture's code values: Catmull-Rom, with its ringing cut off."""
+"""Defines the filter that scales a picture's code values: Catmull-Rom, without its ringing."""
 
 from collections.abc import Iterator, Sequence
 from functools import reduce
@@ -11,21 +11,21 @@ from .maths import Values, clamp
 from .picture import Picture
 
 TAPS = 8
-"""Enough to halve a side. A greater reduction goes in stages."""
+"""Eight taps are enough to halve a side. A greater reduction takes several steps."""
 NEAREST = slice(2, 6)
 
 Size = tuple[int, int]
 
 
 class Side(NamedTuple):
-    """One component's samples along one side of the picture."""
+    """Describes one component's samples along one side of the picture."""
 
     pixels: int
     new_pixels: int
     shared: int = 1
-    """Pixels to a sample."""
+    """This many pixels share a sample."""
     site: float = 0.0
-    """Where a sample lies, in pixels from the first that shares it."""
+    """A sample lies this many pixels from the first pixel that shares it."""
     fields: int = 1
 
     @property
@@ -38,7 +38,7 @@ class Side(NamedTuple):
 
 
 def sides(old: Picture, new: Picture, number: int) -> tuple[Side, Side]:
-    """Down and across, for one component."""
+    """Returns one component's vertical and horizontal sides."""
     component = old.layout.components[number]
     across = Side(old.width, new.width, *((2, old.siting.across) if component.half_width else ()))
     down = Side(old.height, new.height, *((2, old.siting.down) if component.half_height else ()))
@@ -58,7 +58,7 @@ def catmull_rom(distance: Values) -> NDArray[np.float64]:
 
 
 def taps(side: Side) -> tuple[NDArray[np.int32], NDArray[np.float32]]:
-    """For each new sample, TAPS old ones and their weights. Some lie beyond the picture's edges."""
+    """Returns the TAPS old samples of each new one, and their weights. Some lie off the picture."""
     ratio, new = side.pixels / side.new_pixels, np.arange(side.new_samples)[:, None]
     centres = ((new * side.shared + side.site + 0.5) * ratio - side.site - 0.5) / side.shared
     field = new % side.fields
@@ -70,13 +70,13 @@ def taps(side: Side) -> tuple[NDArray[np.int32], NDArray[np.float32]]:
 
 
 def inside(places: NDArray[np.int32], side: Side) -> NDArray[np.int32]:
-    """Each place beyond an edge is moved to the outermost sample of its field."""
+    """Moves each index that lies beyond an edge to the outermost sample of its field."""
     field, last = places % side.fields, side.samples - 1
     return np.clip(places, field, last - (last - field) % side.fields).clip(0, last)
 
 
 def filtered(samples: Sequence[Values], weights: Sequence[Values]) -> Values:
-    """Held within the range of the nearest samples, so that a lamp gets no dark ring."""
+    """Sums the taps, clamped to the nearest samples' range so that a lamp gets no dark ring."""
     terms = [sample * weight for sample, weight in zip(samples, weights, strict=True)]
     low, high = (reduce(extreme, samples[NEAREST]) for extreme in (np.minimum, np.maximum))
     return clamp(sum(terms[2::2], terms[0]) + sum(terms[3::2], terms[1]), low, high)

@@ -1,7 +1,7 @@
-"""Measures of a tone-mapped picture's quality.
+"""Measures the quality of a tone-mapped picture.
 
-`hdr` is always linear BT.709 RGB, at any scale, and `sdr` RGB of the same size: 8-bit codes,
-uint16, or floats in 0..1.
+`hdr` is always linear BT.709 RGB, at any scale. `sdr` is RGB of the same size: 8-bit codes, uint16,
+or floats in 0..1.
 """
 
 from .flicker import flicker

@@ -1,4 +1,4 @@
-"""Flicker: how much the output moves where the input does not."""
+"""Measures flicker, which is how much the output changes where the input does not."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -17,14 +17,14 @@ _FEWEST_STILL = 0.05
 
 
 def _unexplained(moved: Floats, cause: Floats) -> float:
-    """The mean of `moved` that is left when the best straight line in `cause` is taken out."""
+    """Returns the mean of `moved` that is left after a linear regression on `cause`."""
     spread = float(cause.var())
     slope = float(((cause - cause.mean()) * moved).mean()) / spread if spread > 1e-12 else 0.0
     return float(moved.mean() - slope * cause.mean())
 
 
 def flicker(frames: Iterable[tuple[NDArray[Any], NDArray[Any]]]) -> float:
-    """In percent of the mean output, from each frame's (hdr, sdr). Less is better.
+    """Returns flicker in percent of the mean output, from each frame's (hdr, sdr). Less is better.
 
     For each step from one frame to the next, the output's mean change is taken over the still
     pixels, less what their own small changes of light explain. The result is the root mean square

@@ -1,4 +1,4 @@
-"""The feature similarity index for tone-mapped images (Ziaei Nafchi and others, 2015)."""
+"""Computes the feature similarity index for tone-mapped images (Ziaei Nafchi and others, 2015)."""
 
 from typing import Any
 
@@ -10,9 +10,9 @@ from .luminance import checked_pair
 
 
 def _phase(image: Floats, wavelength: float) -> Floats:
-    """Kovesi's locally weighted mean phase angle: above zero on light features, below on dark.
+    """Returns Kovesi's locally weighted mean phase angle, which is positive on light features.
 
-    From log-Gabor filters at two scales (`wavelength` and its square) and two orientations.
+    It uses log-Gabor filters at two scales (`wavelength` and its square) and two orientations.
     """
     down, across = np.fft.fftfreq(image.shape[0])[:, None], np.fft.fftfreq(image.shape[1])
     radius = np.maximum(np.hypot(down, across), 1e-12)
@@ -23,7 +23,7 @@ def _phase(image: Floats, wavelength: float) -> Floats:
 
 
 def fsitm(hdr: NDArray[Any], sdr: NDArray[Any]) -> float:
-    """The share of pixels that are the same kind of feature in both, in the green channel."""
+    """Returns the share of pixels whose green is the same kind of feature in both pictures."""
     light, shown = (image[..., 1] for image in checked_pair(hdr, sdr))
     logs = np.log(np.maximum(light, np.min(light, where=light > 0, initial=light.max() or 1)))
     logs = np.rint((logs - logs.min()) * (255 / (np.ptp(logs) or 1)))

@@ -1,4 +1,4 @@
-"""The tone-mapped image quality index (Yeganeh and Wang, 2013)."""
+"""Computes the tone-mapped image quality index (Yeganeh and Wang, 2013)."""
 
 import math
 from typing import Any, NamedTuple
@@ -18,7 +18,7 @@ _NORMAL_CDF = np.array([0.5 * math.erfc(-x / 2**0.5) for x in _SIGMAS])
 
 
 class Tmqi(NamedTuple):
-    """Each from 0 to 1; more is better."""
+    """Each score runs from 0 to 1, and more is better."""
 
     quality: float
     fidelity: float
@@ -33,7 +33,7 @@ def _local_mean(image: Floats) -> Floats:
 
 
 def _fidelity(hdr: Floats, sdr: Floats, cycles: float) -> float:
-    """Whether the same structure is visible in both, at one scale."""
+    """Scores how far the same structure is visible in both pictures, at one scale."""
     means = _local_mean(hdr), _local_mean(sdr)
     spreads = [
         np.sqrt(np.maximum(_local_mean(image * image) - mean * mean, 0))
@@ -50,7 +50,7 @@ def _fidelity(hdr: Floats, sdr: Floats, cycles: float) -> float:
 
 
 def _naturalness(sdr: Floats) -> float:
-    """How typical of photographs the brightness and the local contrast are."""
+    """Scores how typical of photographs the brightness and the local contrast are."""
     whole = np.pad(sdr, [(0, -side % 11) for side in sdr.shape])
     contrast = min(float(blocks(whole, 11).std(axis=2, ddof=1).mean()) / 64.29, 1)
     mode = 3.4 / 12.5

@@ -1,4 +1,4 @@
-"""A program: maps seeded frames of awkward sizes, strides and alignments.
+"""This program maps seeded frames of awkward sizes, strides and alignments.
 
 Each must give just what the same picture gives in a plain layout. Kernels read raw memory, so the
 tests run this in a process of its own, with Taichi's bounds checks on or off.
@@ -20,7 +20,7 @@ SIDES = (1, 2, 3, 5, 15, 16, 17, 31, 32, 33, 63, 64, 65, 130, 270)
 
 
 def laid_out(like, samples, random):
-    """With no byte to spare after the last row."""
+    """Lays samples out at random strides and alignments, with no spare byte after the last row."""
     planes = []
     for rows in samples:
         stride = rows.shape[1] + int(random.choice([0, 0, 1, 2, 4, 24, 64]))

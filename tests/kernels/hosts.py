@@ -1,4 +1,4 @@
-"""A program: uses rtmap as other programs do. Each argument names a function here."""
+"""This program uses rtmap as other programs do. Each argument names a function here."""
 
 import multiprocessing
 import os
@@ -36,7 +36,7 @@ def threads():
 
 
 def dask_threads():
-    """One worker whose two threads each take a piece."""
+    """Runs one worker whose two threads each take a piece."""
     from distributed import LocalCluster
 
     clip = clips.write(Path("in.mkv"), clips.pan(50))
@@ -72,7 +72,7 @@ def forks_from_a_gpu():
 
 
 def own_fields():
-    """Before rtmap's first use, and after it."""
+    """Makes Taichi fields of its own, before rtmap's first use and after it."""
     os.environ["TI_SKIP_VERSION_CHECK"] = "ON"
     import taichi as ti
 

@@ -1,4 +1,4 @@
-"""A program: prints, as JSON, how a GPU backend differs from the CPU, and what it transfers.
+"""This program prints, as JSON, how a GPU backend differs from the CPU, and what it transfers.
 
 Its arguments are the backend, and some of the cases.
 """

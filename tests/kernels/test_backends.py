@@ -1,4 +1,4 @@
-"""GPU backends on their software drivers, and the choice of a backend."""
+"""Tests GPU backends on their software drivers, and the choice of a backend."""
 
 import json
 import logging

@@ -9,7 +9,7 @@ from rtmap.frames import siting
 from .. import clips, system
 
 SITES = {1: (0.5, 0), 2: (0.5, 0.5), 3: (0, 0), 6: (1, 0.5)}
-"""Down and across, by FFmpeg's tag."""
+"""Each of FFmpeg's tags sites chroma this far down and across."""
 
 
 @pytest.mark.parametrize("size", [None, (32, 32), (48, 48)])

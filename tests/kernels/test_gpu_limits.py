@@ -1,4 +1,4 @@
-"""Every kernel that a GPU would get, traced without one, and held to what each kind promises."""
+"""Traces every GPU kernel without a GPU, and checks it against each backend's limits."""
 
 from typing import NamedTuple
 
@@ -24,9 +24,9 @@ LIMITS = {
     "opengl": Needs(1024, 16),
     "vulkan": Needs(128, 16),
 }
-"""Work groups as every device must allow them; buffers as desktop drivers do."""
+"""Every device must allow these work groups, and desktop drivers allow these buffers."""
 TAICHIS_BUFFERS = 3
-"""Arguments, results and temporaries."""
+"""Taichi adds buffers for arguments, results and temporaries."""
 FORMS = [(name, {}) for name in OPERATORS] + [
     ("hdrace", {"form": "full"}),
     ("badger", {"balance": True}),
@@ -62,7 +62,7 @@ def traced(monkeypatch):
     runtime._stop()
 
 
-@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # What no kernel has filled is used.
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # No kernel fills the buffers.
 def test_every_form_fits_every_gpu(traced):
     frame = clips.frame(clips.scene(40, 64, 48))
     for paper in (False, True):

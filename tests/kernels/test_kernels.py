@@ -1,4 +1,4 @@
-"""What makes the kernels fast: vector code, and no needless compiling."""
+"""Tests what makes the kernels fast: vector code, stages, and no needless compiling."""
 
 import os
 import re

@@ -1,4 +1,4 @@
-"""`ToneMapper(size=...)`: the filter against plain float64, and what it does to pictures."""
+"""Tests the scaling filter against plain float64, and what it does to pictures."""
 
 import av
 import numpy as np
@@ -81,7 +81,7 @@ def test_a_zone_plate_does_not_alias(side):
     codes = np.full((512, 512, 3), 512.0)
     codes[..., 0] += 200 * np.cos(np.pi * (x * x + y * y) / 1024)
     found = samples(scaled(pictures.from_frame(clips.from_codes(codes)), (side, side)), 0)
-    # In cycles a new pixel, of which a half can be shown.
+    # Frequencies are in cycles per new pixel, so the Nyquist limit is 0.5.
     cycles = (np.indices(found.shape).max(axis=0) + 0.5) * (512 / side) ** 2 / 1024
     assert found[cycles > 0.8].std() < 0.04 * codes[..., 0].std()
     assert np.ptp(found[cycles < 0.25]) > 0.8 * 400 or side == 64

@@ -1,4 +1,4 @@
-"""The filters of small maps, which are matrices, against plain float64."""
+"""Tests the filters of small maps, which are matrices, against plain float64."""
 
 import numpy as np
 import pytest

@@ -152,7 +152,7 @@ def test_the_small_illumination_at_its_borders(shape, on_host, monkeypatch):
     logs = np.random.default_rng(0).normal(0, 1.5, shape)
     settings = {"n": 2, "sigma": 1.5, "jump": True}
     with runtime.session("cpu") as device, monkeypatch.context() as patch:
-        patch.setattr(device, "on_host", on_host)  # As for a GPU, it is then done in NumPy.
+        patch.setattr(device, "on_host", on_host)  # A GPU backend diffuses in NumPy.
         light = fast_spiral.illumination(np.float32(logs / np.log(2)), settings, small=True)
     assert light * np.log(2) == pytest.approx(illumination(logs, **settings), abs=2e-4)
 

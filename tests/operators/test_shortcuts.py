@@ -1,4 +1,4 @@
-"""What operators use in place of a dearer formula, against that formula in float64."""
+"""Tests operators' fast approximations against the full formulas in float64."""
 
 import numpy as np
 import pytest
@@ -10,7 +10,7 @@ from rtmap.pixels.maths import MILD, mild_power
 
 @pytest.mark.parametrize("exponent", np.linspace(MILD, 1, 6))
 def test_a_mild_power(exponent):
-    x = np.geomspace(0.01, 14, 200)  # The most is pure blue's, over its luminance.
+    x = np.geomspace(0.01, 14, 200)  # Pure blue is 14 times its luminance.
     assert mild_power(x, exponent) == pytest.approx(x**exponent, rel=0.045)
 
 

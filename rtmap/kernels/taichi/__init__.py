@@ -1,4 +1,4 @@
-"""All that knows the insides of Taichi and of the processor.
+"""This package holds all the code that depends on the internals of Taichi or of the processor.
 
 Only the modules that import `library`, most of them through `runtime`, load Taichi.
 """

@@ -19,16 +19,16 @@ from .syntax import Expression, element
 
 @cache
 def _codes(kinds: tuple[type, ...]) -> str:
-    """The `struct` code of each number, and "t" for a tuple."""
+    """Returns the `struct` code of each number, and "t" for a tuple."""
     return "".join(
         "t" if issubclass(k, tuple) else "i" if issubclass(k, int) else "f" for k in kinds
     )
 
 
 def flatten(numbers: tuple[Any, ...]) -> tuple[NDArray[np.int32], Hashable]:
-    """The numbers as 32-bit words, breadth first, and the shape that `rebuild` needs."""
+    """Returns the numbers as 32-bit words, breadth first, and the shape that `rebuild` needs."""
     tuples, shape, leaves = [numbers], [], list[Any]()
-    for items in tuples:  # It grows on the way.
+    for items in tuples:  # The list grows as nested tuples are found.
         codes = _codes(tuple(map(type, items)))
         shape.append((type(items), codes))
         if "t" in codes:
@@ -41,7 +41,7 @@ def flatten(numbers: tuple[Any, ...]) -> tuple[NDArray[np.int32], Hashable]:
 
 
 def rebuild(array: Expression, *shapes: Hashable) -> list[Any]:
-    """Inside a kernel: the tuples that `flatten` was given, whose words follow each other."""
+    """Rebuilds, inside a kernel, the tuples whose flattened words follow each other in `array`."""
     words = count()
     return [_rebuilt(array, shape, words) for shape in shapes]
 

@@ -1,6 +1,6 @@
-"""How a kernel reads and writes its array arguments.
+"""Reads and writes a kernel's array arguments.
 
-On the CPU, that is in words of their natural size, a vector at a time. A GPU has only 32-bit words.
+The CPU moves words of their natural size, a vector at a time. A GPU has only 32-bit words.
 """
 
 from collections.abc import Iterable
@@ -15,11 +15,11 @@ from .syntax import Expression, assign, cast, element, operation, variable, vect
 
 _TAICHI_WORD = {1: ti.u8, 2: ti.u16, 4: ti.i32}
 _INDEX_MASK = 0x3FFFFFFF
-"""Tells LLVM that an index cannot wrap, which lets it merge neighbouring loads into one."""
+"""The mask tells LLVM that an index cannot wrap, so that it can merge neighbouring loads."""
 
 
 Index = Values | tuple[Values, ...]
-"""A tuple stands for its sum. Kept apart, terms that a loop leaves alone are added before it."""
+"""A tuple stands for its sum. Separate terms let the compiler hoist the loop-invariant ones."""
 
 
 def _terms(index: Index) -> tuple[Values, ...]:
@@ -32,12 +32,12 @@ def _sum(index: Index) -> Lanes:
 
 
 class Target(NamedTuple):
-    """The part of a device that a kernel is compiled for."""
+    """Holds the properties of a device that a kernel is compiled for."""
 
     lanes: int
     on_host: bool
     addressed: bool = False
-    """Whether buffers can be reached by their addresses."""
+    """An addressed target reaches buffers through raw addresses, without bounds checks."""
 
     @classmethod
     def of(cls, device: Device) -> "Target":
@@ -45,20 +45,20 @@ class Target(NamedTuple):
         return cls(device.lanes, device.on_host, addressed)
 
     def address(self, addresses: Expression, number: int) -> Expression | None:
-        """From a kernel argument that `memory.addresses` has made."""
+        """Reads one address from the kernel argument that `memory.addresses` has made."""
         return variable(element(addresses, number)) if self.addressed else None
 
     def store_annotation(self, size: int, floating: bool = False) -> Any:
-        """The type of a kernel argument that `Buffer.store` writes words of this size to."""
+        """Returns the type of an argument that `Buffer.store` fills with words of this size."""
         word = ti.f32 if floating else _TAICHI_WORD[size if self.on_host else 4]
         return ti.types.ndarray(ti.types.vector(self.lanes, word) if self.on_host else word, 1)
 
 
 class Buffer:
-    """A kernel's array argument, seen as words of `size` bytes.
+    """Views a kernel's array argument as words of `size` bytes.
 
-    Given its `address`, whole vectors go straight there. Taichi would look the array up anew after
-    every store, and work out each index in full.
+    With an `address`, whole vectors are loaded and stored directly. Taichi would look the array up
+    anew after every store, and work out each index in full.
     """
 
     def __init__(
@@ -74,13 +74,12 @@ class Buffer:
         self.floating, self.address = floating, address
 
     def _move(self, name: str, words: Expression, index: Index, unit: int, offset: int = 0) -> None:
-        """Loads or stores a variable."""
         move = x86.procedure(name + f"_u{8 * self.size}_" * (self.size < 4), self.target.lanes)
         assert move
         move(words, *self._place(index, unit, offset))
 
     def _place(self, index: Index, unit: int, offset: int) -> tuple[Expression, Expression]:
-        """An address and an offset. `unit` is the bytes that the index counts."""
+        """Returns an address and a constant offset, for an index that counts `unit` bytes."""
         address, terms = self.address, _terms(index)
         for term in (term for term in terms if isinstance(term, Lanes)):
             address = operation("add", address, operation("mul", cast(term.only, ti.i64), unit))
@@ -88,7 +87,7 @@ class Buffer:
         return variable(address), variable(offset)
 
     def prefetch(self, index: Index) -> None:
-        """Asks for a word that will soon be needed. It may lie outside the array."""
+        """Prefetches a word into the cache. The word may lie outside the array."""
         if self.address is not None and (prefetch := x86.procedure("prefetch", 8)):
             prefetch(*self._place(index, self.size, 0))
 
@@ -102,11 +101,10 @@ class Buffer:
         return cast(item, ti.i32) if self.size < 4 and self.target.on_host else item
 
     def word(self, index: Values) -> Lanes:
-        """One item of the array."""
         return Lanes.scalar(self._item(getattr(index, "only", index)), self.floating)
 
     def take(self, index: Lanes) -> Lanes:
-        """The words at any positions. Narrow words may come with other bits above them."""
+        """Gathers the words at any positions. Narrow words may come with other bits above them."""
         if self.target.on_host:
             return index.each(self._item, self.floating)
         per_word = 4 // self.size
@@ -114,7 +112,7 @@ class Buffer:
         return words if per_word == 1 else words >> (index & per_word - 1) * (8 * self.size)
 
     def take_records(self, index: Lanes, size: int, offset: Values = 0) -> list[Lanes]:
-        """Each of `size` 32-bit words from every position on, so that one address serves all."""
+        """Gathers `size` consecutive 32-bit words from each position, with one address for all."""
         records = [self._records(part, size) for part in (index + offset).split()]
         return [Lanes.join(parts) for parts in zip(*records, strict=True)]
 
@@ -134,7 +132,7 @@ class Buffer:
         return rows
 
     def run(self, first: Index, step: int = 1) -> Lanes:
-        """A vector of words from `first` on, at any alignment."""
+        """Loads a vector of words from `first` on, at any alignment."""
         if self.address is not None and step == 1:
             return self._fetch(first, self.size)
         first, offsets = _sum(first), range(0, self.target.lanes * step, step)
@@ -144,7 +142,7 @@ class Buffer:
         return Lanes.of([self._item(start, offset) for offset in offsets], self.floating)
 
     def load(self, run: Index, shift: int = 0) -> Lanes:
-        """The 32-bit words that `store` wrote here. A `shift`, in words, needs the address."""
+        """Loads the `run`th vector of 32-bit words. A `shift`, in words, needs the address."""
         if self.address is not None:
             return self._fetch(run, 4 * self.target.lanes, 4 * shift)
         run = _sum(run)
@@ -175,7 +173,7 @@ class Buffer:
             assign(element(self.array, (first + i).only), word)
 
     def extend(self, first: Lanes, count: Values, margin: int) -> None:
-        """Repeats the first and the last of some of the array's own items outwards."""
+        """Pads `count` items by repeating the first and the last of them `margin` times."""
         for end, outwards in ((first, -1), (first + count - 1, 1)):
             item = variable(element(self.array, end.only))
             for k in range(1, margin + 1):
@@ -183,10 +181,10 @@ class Buffer:
 
 
 class LineBuffers:
-    """Rows of floats that one phase of a kernel leaves for the next, from the `first` on.
+    """Holds rows of floats, from the `first` on, that one phase of a kernel leaves for the next.
 
-    Each has a margin of MARGIN_RUNS on either side. They are given to the kernel twice: as runs,
-    and as single floats.
+    Each line has a margin of MARGIN_RUNS on either side. The kernel is given the same memory twice:
+    as vectors, and as single floats.
     """
 
     MARGIN_RUNS = 2
@@ -209,14 +207,14 @@ class LineBuffers:
         return (self._first + line) * self._length + self.MARGIN_RUNS
 
     def origin(self, line: int) -> Lanes:
-        """In `floats`."""
+        """Returns the index in `floats` at which a line starts."""
         return self._first_run(line) * self._lanes
 
     def store(self, line: int, run: Lanes, values: Lanes) -> None:
         self._runs.store((self._first_run(line), run), values)
 
     def load(self, line: int, run: Lanes, shift: int = 0) -> Lanes:
-        """`shift` is in floats."""
+        """Loads one run of a line, displaced by `shift` floats."""
         if self.floats.address is not None:
             return self._runs.load((self._first_run(line), run), shift)
         if shift:

@@ -1,4 +1,4 @@
-"""The folder in which Taichi keeps compiled kernels."""
+"""Chooses the folder in which Taichi keeps compiled kernels."""
 
 import contextlib
 import os
@@ -9,9 +9,9 @@ _STALE_LOCK_SECONDS = 60
 
 
 def folder() -> str | None:
-    """None if no such place can be written.
+    """Returns the cache folder, or None if it cannot be written.
 
-    It is always a folder of our own, because Taichi clears out the files that look like its own.
+    The folder is never shared, because Taichi deletes any files that look like its own.
     """
     try:
         if named := os.environ.get("RTMAP_CACHE"):

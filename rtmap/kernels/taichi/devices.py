@@ -11,7 +11,7 @@ BACKENDS = ("cpu", "cuda", "vulkan", "metal", "opengl")
 
 _VULKAN_LOADERS = ("libvulkan.so.1", "vulkan-1.dll", "libvulkan.1.dylib")
 _VULKAN_PREFERENCE = {2: 0, 1: 1, 3: 2}
-"""VkPhysicalDeviceType to rank: discrete, integrated, virtual. Any other type is software."""
+"""VkPhysicalDeviceType ranks as discrete, integrated, virtual. Any other type is software."""
 _GL_MAX_SHADER_STORAGE_BLOCK_SIZE = 0x90DE
 _GL_PROMISED_BYTES = 1 << 27
 
@@ -28,7 +28,7 @@ class VulkanDevice(NamedTuple):
 
 
 class _InstanceCreateInfo(ctypes.Structure):
-    """VkInstanceCreateInfo, with no layers and no extensions."""
+    """Mirrors VkInstanceCreateInfo."""
 
     _fields_ = (
         ("type", ctypes.c_uint32),
@@ -59,7 +59,7 @@ def _load(*names: str) -> ctypes.CDLL | None:
 
 @cache
 def vulkan_device() -> VulkanDevice | None:
-    """The best Vulkan device; a software one only if there is no other."""
+    """Returns the best Vulkan device, which is a software one only if there is no other."""
     loader = _load(*_VULKAN_LOADERS)
     instance = ctypes.c_void_p()
     request = ctypes.byref(_InstanceCreateInfo(type=1))
@@ -71,7 +71,7 @@ def vulkan_device() -> VulkanDevice | None:
         count.value = 0
     found = []
     for number in range(count.value):
-        # VkPhysicalDeviceProperties: four words, the type, then 256 bytes of name. Word 81 is
+        # VkPhysicalDeviceProperties has four words, the type, then 256 bytes of name. Word 81 is
         # limits.maxStorageBufferRange.
         properties = (ctypes.c_uint32 * 1024)()
         loader.vkGetPhysicalDeviceProperties(ctypes.c_void_p(handles[number]), properties)
@@ -82,17 +82,17 @@ def vulkan_device() -> VulkanDevice | None:
 
 
 def _opengl_largest_buffer_bytes() -> int:
-    """Of the context that is current on this thread."""
-    size = ctypes.c_int32()  # OpenGL clamps a larger one.
+    """Queries the OpenGL context that is current on this thread."""
+    size = ctypes.c_int32()  # OpenGL clamps a size that does not fit.
     if library := _load("libGL.so.1", "libOpenGL.so.0", "opengl32.dll"):
         library.glGetIntegerv(_GL_MAX_SHADER_STORAGE_BLOCK_SIZE, ctypes.byref(size))
     return size.value & 0xFFFFFFFF or _GL_PROMISED_BYTES
 
 
 def largest_buffer_bytes(backend: str) -> int:
-    """The most of one array that a kernel can reach, on a backend that has been started.
+    """Returns how much of one array a kernel can address, on a backend that has been started.
 
-    CUDA and Metal have no such limit: what is too large for them cannot be allocated.
+    CUDA and Metal have no such limit: an array that is too large for them cannot be allocated.
     """
     if backend == "vulkan" and (device := vulkan_device()):
         return device.largest_buffer_bytes
@@ -100,7 +100,7 @@ def largest_buffer_bytes(backend: str) -> int:
 
 
 def hardware_backends() -> list[str]:
-    """The GPU backends that `auto` may try, best first.
+    """Lists the GPU backends that `auto` may try, best first.
 
     OpenGL is left out: Taichi cannot tell a software driver from a real one there.
     """

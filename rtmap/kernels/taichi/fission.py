@@ -1,8 +1,8 @@
-"""Cuts a long chain of per-pixel work into several short loops, which hand values on in the cache.
+"""Splits the per-pixel loop into several short loops (loop fission), to hide its latency.
 
-A pixel's work is a chain of some 250 cycles, far more than a processor looks ahead. In one loop it
-mostly waits for its last result. In short ones, it overlaps the turns. So the chain is recorded
-first, as `GraphNode` values, and then traced leg by leg for a few runs at a time.
+A pixel's work is a dependency chain of some 250 cycles, far more than a processor looks ahead. One
+long loop mostly waits for its last result, whereas the iterations of a short one overlap. So the
+work is recorded as a graph, and then traced stage by stage for a few runs at a time.
 """
 
 import itertools
@@ -20,15 +20,15 @@ from .runtime import Device, ti
 from .syntax import Expression, operation, variable
 
 _GROUP_RUNS = 8
-"""That go through a leg at once. What they hand on should stay in the first-level cache."""
+"""This many runs pass a stage together, so that their results fit the first-level cache."""
 _INTERLEAVE = 2
-"""Parts that go through a leg together. More would not fit the registers."""
+"""This many parts of a value are computed together. More would not fit the registers."""
 _SLOTS = 2 * MAX_LIVE_VECTORS + 2
-"""A leg's inputs and results. The two spare ones spread the runs over the cache's sets."""
+"""The slots hold a stage's inputs and results. Two spare ones spread runs over the cache's sets."""
 
 
 class _StageBuffer:
-    """The slots in which values wait between legs."""
+    """Allocates the memory slots in which values wait between stages."""
 
     def __init__(self, lanes: int) -> None:
         load, store = x86.procedure("load", lanes), x86.procedure("store", lanes)
@@ -51,7 +51,7 @@ class _StageBuffer:
         return Lanes([found], self._lanes, floating)
 
     def trace_branch(self, branch: GraphNode, address: Expression) -> None:
-        """Afterwards, the slots of its inputs hold its items."""
+        """Traces a masked branch. Its results take over the slots of its inputs."""
         signs, *values = branch.needs
 
         def change() -> None:
@@ -72,7 +72,7 @@ class _StageBuffer:
 
 
 class _StageTracer:
-    """Traces one run's way through one leg."""
+    """Traces one stage for one run."""
 
     def __init__(
         self, stage: Stage, buffer: _StageBuffer, address: Expression, known: dict[int, Lanes]
@@ -107,8 +107,8 @@ class _StageTracer:
         return self._parts[key]
 
     def trace(self, wanted: set[int]) -> None:
-        """`wanted` has the numbers of the links that later legs need."""
-        late: set[int] = set()  # What waits for all parts of something.
+        """Traces the stage, and stores the `wanted` nodes, which later stages need."""
+        late: set[int] = set()  # These nodes must wait for all the parts of another.
         for node in self._stage:
             inside = [need for need in node.needs if need.number in self._own]
             if any(x.number in late or (x.by_part and not node.by_part) for x in inside):
@@ -131,7 +131,7 @@ def possible(lanes: int) -> bool:
 
 
 def slots(device: Device) -> Bytes:
-    """The memory that `each_run` needs."""
+    """Returns the scratch memory that `each_run` needs."""
     size = line_sets(device, 0) * _GROUP_RUNS * _SLOTS * 4 * device.lanes
     return memory.host_scratch(device, "stage buffer", size)
 
@@ -139,7 +139,7 @@ def slots(device: Device) -> Bytes:
 def each_run(
     title: str, lanes: int, start: Expression, runs: Lanes, work: Callable[..., Any], thread: Lanes
 ) -> None:
-    """Traces `work`, which gives its last link, for every run. `start` is the `slots`."""
+    """Traces `work`, which returns its last node, for every run. `start` is where `slots` lies."""
     run, start = GraphNode(int, [], 0, 1), variable(start)
     stages, buffer = stages_of(work(run)), _StageBuffer(lanes)
     schedule.show(title, stages)

@@ -1,4 +1,4 @@
-"""Records per-pixel work as a chain of `GraphNode` values, and cuts it into legs for `relay`."""
+"""Records per-pixel work as a dataflow graph, and cuts the graph into stages for `fission`."""
 
 import itertools
 from collections.abc import Callable, Iterable, Sequence
@@ -13,11 +13,11 @@ from ...pixels.maths import Intrinsic
 from .lanes import Lanes
 
 _STAGE_CYCLES = range(40, 70)
-"""Within this, a leg ends where it has least to hand on."""
+"""A stage's latency lies in this range. The cut goes where the fewest vectors are live."""
 _UNCUT_CYCLES = 90
-"""What is left stays whole up to this. A short leg would cost more than it gains."""
+"""A remainder of up to this latency is not cut, since a short stage costs more than it gains."""
 MAX_LIVE_VECTORS = 64
-"""Vectors of one run, from a leg to the next."""
+"""A stage hands at most this many vectors per run to the next."""
 
 _CYCLES = {"maximum": 1, "minimum": 1, "bitwise_and": 1, "right_shift": 1, "divide": 12, "sqrt": 15}
 _CYCLES |= {"rough_inverse": 7, "rough_inverse_root": 7, "rough_fourth_root": 7, "rough_log2": 18}
@@ -29,7 +29,7 @@ _numbers = itertools.count()
 
 
 class GraphNode(NDArrayOperatorsMixin):
-    """`Lanes` that depend on the run, and are yet to be traced."""
+    """Stands for `Lanes` that vary from run to run. An operation on it records another node."""
 
     def __init__(
         self, function: Callable[..., Any], inputs: Sequence[Any], cycles: int, vectors: int = 0
@@ -40,9 +40,9 @@ class GraphNode(NDArrayOperatorsMixin):
         self.vectors: int = vectors or max([x.vectors for x in self.needs] + parts)
         self.number = next(_numbers)
         self.by_part = isinstance(function, np.ufunc | Intrinsic | methodcaller)
-        """Whether each part of it depends on that part of its inputs alone."""
+        """An elementwise node's parts each depend only on the same part of its inputs."""
         self.items: list[GraphNode] = []
-        """If it gives several values. They are taken apart in its own leg."""
+        """A function with several results has a node for each, in the function's own stage."""
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **_: Any) -> "GraphNode":
         return GraphNode(ufunc, inputs, _CYCLES.get(ufunc.__name__, _USUAL_CYCLES))
@@ -59,28 +59,27 @@ class GraphNode(NDArrayOperatorsMixin):
         return self.items
 
     def masked_branch(self, change: Callable[..., Any], values: Sequence["GraphNode"]) -> Any:
-        """As `maths.seldom`, with this as the margin."""
+        """Records `maths.masked_branch`, with this node as the margin."""
         signs = GraphNode(_signs, [self], _USUAL_CYCLES, 1)
         return MaskedBranch(change, [signs, *values], 0).unpack([x.vectors for x in values])
 
 
 class MaskedBranch(GraphNode):
-    """A leg of its own. It changes what is handed on in place, and only for runs that need it."""
+    """Forms a stage of its own, which changes its inputs in place, only in runs that need it."""
 
 
 Stage = list[GraphNode]
 
 
 def _signs(margin: Lanes) -> Lanes:
-    """One part, which is negative in the lanes where any is."""
+    """Merges the margin's parts into one, which is negative in the lanes where any of them is."""
     return reduce(or_, margin.view(np.int32).split())
 
 
 def defer(function: Callable[..., Any], *inputs: Any, cycles: int, parts: int = 0) -> Any:
-    """A function of `Lanes`, as one link of the chain. Given no `GraphNode`, it is called at once.
+    """Records a function of `Lanes` as one node, or calls it at once if no input is a node.
 
-    `cycles` is about how long its result takes, and `parts` is how many that has, if it is more
-    than the inputs have.
+    `cycles` estimates its latency. `parts` counts its result's parts, if the inputs have fewer.
     """
     if any(isinstance(x, GraphNode) for x in inputs):
         return GraphNode(function, inputs, cycles, parts)
@@ -90,14 +89,14 @@ def defer(function: Callable[..., Any], *inputs: Any, cycles: int, parts: int = 
 def defer_many(
     function: Callable[..., Sequence[Lanes]], given: Any, count: int, cycles: int, parts: int = 0
 ) -> Sequence[Any]:
-    """As `later`, for a function that gives `count` values."""
+    """Works like `defer`, for a function that has `count` results."""
     if not isinstance(given, GraphNode):
         return function(given)
     return GraphNode(function, [given], cycles).unpack([parts] * count)
 
 
 def _dependencies(end: GraphNode) -> list[GraphNode]:
-    """All that it depends on, in the order of their recording."""
+    """Returns a node and all the nodes that it depends on, in the order of their recording."""
     nodes, waiting = {}, [end]
     while waiting:
         node = waiting.pop()
@@ -108,7 +107,7 @@ def _dependencies(end: GraphNode) -> list[GraphNode]:
 
 
 def stages_of(end: GraphNode) -> list[Stage]:
-    """The chain is cut at each amendment, and then wherever it is still too long."""
+    """Cuts the graph at each masked branch, and then wherever a stage is still too long."""
     stages: list[Stage] = []
     rest = _dependencies(end)
     for branch in [node for node in rest if isinstance(node, MaskedBranch)]:
@@ -125,7 +124,7 @@ def needed_by(nodes: Iterable[GraphNode]) -> set[int]:
 
 
 def _short_stages(nodes: list[GraphNode], wanted: set[int]) -> list[Stage]:
-    """Each link comes as late as it can. Times are in cycles before the chain's end."""
+    """Cuts nodes into stages, each node as late as possible. Times count cycles before the end."""
     done = {node.number: 0 for node in nodes}
     last_needed = dict.fromkeys(wanted, 0)
     for node in reversed(nodes):

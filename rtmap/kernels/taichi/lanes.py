@@ -1,4 +1,4 @@
-"""NumPy expressions as Taichi vector code.
+"""Turns NumPy expressions into Taichi vector code.
 
 Taichi does not vectorise loops, but it does hand whole-vector arithmetic to LLVM. Many other
 operations on vectors abort its compiler. This module is the only one that knows which is which.
@@ -21,11 +21,11 @@ from .syntax import Expression, element, operation, variable, vector
 
 
 class Lanes(NDArrayOperatorsMixin):
-    """float32 or int32 values in a kernel, which NumPy's operators and functions act on.
+    """Holds float32 or int32 values in a kernel. NumPy's operators and functions act on them.
 
-    They come in one or more parts, each a variable that holds a vector `width` wide (a scalar if
-    `width` is 0). Every operation is emitted for all parts in turn, so the processor always has
-    independent work to hide the latency of a long chain. A single part, or a scalar, is broadcast.
+    The values come in one or more *parts*, each a variable that holds a vector `width` wide (a
+    scalar if `width` is 0). Every operation is emitted for all parts in turn, so the processor
+    always has independent work to hide latency with. A single part, or a scalar, is broadcast.
     """
 
     def __init__(self, parts: Sequence[Expression], width: int, floating: bool) -> None:
@@ -37,7 +37,7 @@ class Lanes(NDArrayOperatorsMixin):
 
     @classmethod
     def of(cls, items: Sequence[Any], floating: bool = False) -> "Lanes":
-        """One part, from its lanes."""
+        """Builds a value of one part from its lanes."""
         return cls([variable(vector(items, floating))], len(items), floating)
 
     @classmethod
@@ -48,12 +48,11 @@ class Lanes(NDArrayOperatorsMixin):
         return [Lanes([part], self.width, self.floating) for part in self.parts]
 
     def items(self) -> list[Expression]:
-        """Every lane of every part."""
         return [element(part, k) for part in self.parts for k in range(self.width)]
 
     @property
     def only(self) -> Expression:
-        """The expression of a value that has one part."""
+        """Returns the expression of a value that has one part."""
         (part,) = self.parts
         return part
 
@@ -79,7 +78,7 @@ class Lanes(NDArrayOperatorsMixin):
         return self._converted("copy", syntax.bit_cast, dtype is np.float32)
 
     def pick(self, limit: "Lanes", within: "Lanes", otherwise: "Lanes") -> "Lanes":
-        """`within` where these integers lie in 0..limit, else `otherwise`."""
+        """Selects `within` where these integers lie in 0..limit, and `otherwise` elsewhere."""
 
         def select(x: Expression, top: Expression, a: Expression, b: Expression) -> Expression:
             inside = operation("cmp_le", syntax.cast(x, ti.u32), syntax.cast(top, ti.u32))
@@ -106,15 +105,15 @@ class Lanes(NDArrayOperatorsMixin):
 
 
 def _orders_as_bits(limit: Any, width: int) -> bool:
-    """Against a number that is not negative, floats compare as their bits do.
+    """Says whether floats can be compared with `limit` as integers, which needs it to be 0 or more.
 
-    That leaves the units that multiply, which are the busiest, to other work.
+    An integer comparison spares the multiplier units, which are the busiest.
     """
     return isinstance(limit, int | float) and limit >= 0 and bool(x86.procedure("copy", width))
 
 
 def _operands(inputs: Sequence[Any]) -> tuple[list[Sequence[Expression]], int, bool]:
-    """Each input's parts; and the result's width, and whether it is floating."""
+    """Returns each input's parts, the result's width, and whether the result is floating."""
     traced = [value for value in inputs if isinstance(value, Lanes)]
     floating, width = traced[0].floating, max(value.width for value in traced)
     if any(value.floating != floating for value in traced):
@@ -134,7 +133,7 @@ def _emit(function: Callable[..., Expression], *inputs: Any) -> Lanes:
 
 
 def _call(procedure: Callable[..., None], *inputs: Any, floating: bool | None = None) -> Lanes:
-    """One of x86.ll's, whose first argument takes the result."""
+    """Calls a function of x86.ll, whose first argument takes the result."""
     operands, width, given = _operands(inputs)
     for i, value in enumerate(inputs):
         if not getattr(value, "width", 0):
@@ -150,14 +149,14 @@ def _call(procedure: Callable[..., None], *inputs: Any, floating: bool | None = 
 
 
 def paired(name: str, *inputs: Any) -> Lanes:
-    """One of x86.ll's functions on pairs of 16-bit integers. There is no other form of them."""
+    """Calls a function of x86.ll on pairs of 16-bit integers. These have no portable form."""
     procedure = x86.procedure(f"pair_{name}", inputs[0].width)
     assert procedure
     return _call(procedure, *inputs)
 
 
 def any_negative(x: Lanes) -> Expression:
-    """Of one part of integers, for a branch. It needs x86.ll."""
+    """Tests one vector of integers for a negative lane, as a branch condition. It needs x86.ll."""
     procedure, found = x86.procedure("signs", x.width), variable(0)
     assert procedure
     procedure(found, x.only)
@@ -165,9 +164,9 @@ def any_negative(x: Lanes) -> Expression:
 
 
 def _log2(x: Lanes) -> Lanes:
-    """Of positive numbers, within 2e-5."""
+    """Approximates log2 of positive numbers, within 2e-5."""
     bits = x.view(np.int32)
-    exponent = (bits - 0x3F3504F3) >> 23  # The bits of √½.
+    exponent = (bits - 0x3F3504F3) >> 23  # The constant is the bit pattern of √½.
     t = (bits - (exponent << 23)).view(np.float32) - 1
     return t * polynomial(t, fits.log2()) + exponent.astype(np.float32)
 
@@ -180,7 +179,7 @@ def _rough_log2(x: Lanes) -> Any:
 
 
 def _exp2(x: Lanes) -> Lanes:
-    """Within 2e-5, relative. Results saturate at the ends of float32."""
+    """Approximates 2^x with a relative error of 2e-5. Results saturate at the ends of float32."""
     biased = clamp(x + 127, 1, 254)
     whole = biased.astype(np.int32)
     t = biased - whole.astype(np.float32)
@@ -214,7 +213,7 @@ def _rough_fourth_root(x: Lanes) -> Any:
 
 
 def _instruction(name: str, intrinsic: maths.Intrinsic, *inputs: Any) -> Any:
-    """One of x86.ll's if the processor has it, or else the step's plain form."""
+    """Calls the function of x86.ll if the processor has it, or else the intrinsic's plain form."""
     procedure = x86.procedure(name, max(getattr(value, "width", 0) for value in inputs))
     return _call(procedure, *inputs) if procedure else intrinsic.plain(*inputs)
 

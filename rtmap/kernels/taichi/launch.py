@@ -10,9 +10,9 @@ from .runtime import Device, ti
 
 
 def set_block_dim(count: int) -> tuple[()]:
-    """For `ti.static`, before a kernel's loop: how many turns a CPU thread takes at once.
+    """Sets how many iterations of the next loop a CPU thread takes at once. Call it in `ti.static`.
 
-    To a GPU the same setting is the size of a work group, which Taichi keeps within its limits.
+    On a GPU the same setting is the size of a work group, so it is left to Taichi.
     """
     if runtime.current().on_host:
         ti.loop_config(block_dim=count)
@@ -20,9 +20,9 @@ def set_block_dim(count: int) -> tuple[()]:
 
 
 class Launcher:
-    """For a kernel of numbers and one-dimensional arrays, whose types never change.
+    """Launches a kernel that takes numbers and one-dimensional arrays, whose types never change.
 
-    The first launch on a device, and every launch on a GPU, goes the usual way.
+    The first launch on a device, and every launch on a GPU, goes through Taichi's checks.
     """
 
     def __init__(self, kernel: Any) -> None:

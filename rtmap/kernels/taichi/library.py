@@ -14,15 +14,15 @@ __all__ = ["core", "impl", "quiet_environment", "ti"]
 
 @contextlib.contextmanager
 def quiet_environment() -> Iterator[None]:
-    """For loading or starting Taichi. Afterwards, the process's environment is as it was."""
+    """Sets environment variables while Taichi loads or starts, and restores them afterwards."""
     wanted = {
         "TI_SKIP_VERSION_CHECK": "ON",  # Otherwise Taichi reports to its makers' server.
         "ENABLE_TAICHI_HEADER_PRINT": "False",
-        "TI_ENABLE_PYBUF": "0",  # Or a replaced sys.stdout is announced on the real one.
-        "TI_ARCH": None,  # It would silently overrule the backend that was asked for.
+        "TI_ENABLE_PYBUF": "0",  # Otherwise Taichi prints a note if sys.stdout was replaced.
+        "TI_ARCH": None,  # This variable would silently overrule the backend that was asked for.
     }
     if "HOME" not in os.environ and "XDG_CACHE_HOME" not in os.environ:
-        wanted["XDG_CACHE_HOME"] = os.devnull  # With neither, Taichi aborts. It is not used.
+        wanted["XDG_CACHE_HOME"] = os.devnull  # With neither, Taichi aborts. The path is unused.
 
     def put(values: dict[str, str | None]) -> None:
         for name, value in values.items():

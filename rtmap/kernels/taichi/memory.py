@@ -1,8 +1,8 @@
-"""The memory that kernels are given.
+"""Provides the memory that kernels work on.
 
 On the CPU, kernels work in place on a picture's planes. On a GPU, a picture and all its numbers go
-up in one buffer of 32-bit words, and the result comes down in another. Both stay on the device from
-frame to frame.
+up in one buffer of 32-bit words, and the result comes down in another. Both buffers stay on the
+device from frame to frame.
 """
 
 from collections.abc import Sequence
@@ -20,33 +20,33 @@ from .runtime import Device
 Int32s = NDArray[np.int32]
 
 SCALARS = 1024
-"""Words at the head of a kernel's array of numbers, for what `arguments.flatten` gives."""
+"""A kernel's array of numbers starts with this many words for the result of `arguments.flatten`."""
 
 
 class PlaneLocation(NamedTuple):
-    """Where a plane lies in its kernel argument."""
+    """Locates a plane within its kernel argument."""
 
     start: Values
-    """In 32-bit words. Always zero on the CPU."""
+    """The start counts 32-bit words, and is always zero on the CPU."""
     stride: Values
-    """In the plane's own words."""
+    """The stride counts the plane's own words."""
 
 
 def host_scratch(device: Device, role: str, size: int) -> Bytes:
-    """It is kept while it fits well, so that planes and streams of several sizes can take turns."""
+    """Returns scratch memory, which is reused while it fits so that several sizes can share it."""
     if role not in device.buffers or not size <= device.buffers[role].size <= 64 * size:
         device.buffers[role] = pictures.aligned(size)
     return device.buffers[role][:size]
 
 
 def scratch_picture(device: Device, role: str, like: Picture) -> Picture:
-    """An unfilled picture on the host, kept between frames, that kernels can work on in place."""
+    """Returns an unfilled host picture, reused between frames, for kernels to work on in place."""
     size = pictures.padded_size(like, device.lanes)
     return pictures.padded(like, device.lanes, host_scratch(device, role, size))
 
 
 def whole_runs(device: Device, picture: Picture, sites: int, word_bytes: int = 1) -> Picture:
-    """The picture if runs of so many sites can be read in place, or else a padded copy."""
+    """Returns the picture if whole runs of `sites` can be read in place, or else a padded copy."""
     whole_words = not any(p.stride % word_bytes for p in picture.planes)
     if device.on_host and whole_words and pictures.readable(picture, sites):
         return picture
@@ -55,7 +55,7 @@ def whole_runs(device: Device, picture: Picture, sites: int, word_bytes: int = 1
 
 
 def scratch(device: Device, role: str, words: int, dtype: type = np.int32) -> Any:
-    """32-bit words for `Buffer.store`, kept between frames. `words` fills whole vectors."""
+    """Returns reusable 32-bit words for `Buffer.store`. `words` must fill whole vectors."""
     if device.on_host:
         return host_scratch(device, role, 4 * words).view(dtype).reshape(-1, device.lanes)
     if role not in device.buffers or device.buffers[role].shape != (words,):
@@ -64,19 +64,18 @@ def scratch(device: Device, role: str, words: int, dtype: type = np.int32) -> An
 
 
 def lines(device: Device, role: str, count: int, runs: int) -> tuple[Any, Any]:
-    """A kernel's two arguments for so many `Lines`."""
+    """Returns the two kernel arguments that hold `count` lines of `LineBuffers`."""
     words = max(count * (runs + 2 * LineBuffers.MARGIN_RUNS), 1) * device.lanes
     found = scratch(device, role, words, np.float32)
     return found, found.reshape(-1) if device.on_host else found
 
 
 def addresses(arrays: Sequence[Any]) -> NDArray[np.int64]:
-    """Of arrays on the host."""
     return np.array([*map(pictures.address_of, arrays)], np.int64)
 
 
 def _places(picture: Picture, start: int | None) -> tuple[PlaneLocation, ...]:
-    """`start` is the word at which planes begin that follow each other in one buffer."""
+    """Locates each plane. With a `start`, they follow each other from that word of a buffer."""
     places = []
     for plane, words in zip(picture.planes, picture.layout.words, strict=True):
         places.append(PlaneLocation(start or 0, plane.stride // words.size))
@@ -96,7 +95,7 @@ def _plane_words(picture: Picture) -> list[Any]:
 
 
 class Readable:
-    """A picture that kernels can read. On the CPU that seldom needs a copy."""
+    """Makes a picture readable by kernels. On the CPU that rarely needs a copy."""
 
     def __init__(self, device: Device, picture: Picture) -> None:
         self._device, self.picture = device, picture
@@ -106,12 +105,12 @@ class Readable:
             self.arrays = _three(_plane_words(self.picture))
             self.places = _places(self.picture, None)
             return
-        # On a GPU the picture leads the one buffer that goes up, after room for the scalars.
+        # The one buffer that goes up to a GPU holds the scalars, the picture, and then the tables.
         self._size = pictures.padded_size(picture, device.lanes)
         self.places = _places(scratch_picture(device, "staged", picture), SCALARS)
 
     def send(self, scalars: Sequence[Int32s], tables: Sequence[Int32s]) -> list[Any]:
-        """Gives the kernel's three planes and its array of numbers."""
+        """Uploads the picture if need be, and returns three planes and the array of numbers."""
         device, size = self._device, SCALARS + sum(map(len, tables))
         extra = 0 if device.on_host else self._size // 4
         words = host_scratch(device, "numbers", 4 * (size + extra)).view(np.int32)
@@ -130,7 +129,7 @@ class Readable:
 
 
 class Canvas:
-    """Where a kernel draws a picture: in place if it can, else in scratch memory."""
+    """Gives a kernel somewhere to draw a picture: its own planes if possible, or scratch memory."""
 
     def __init__(self, device: Device, picture: Picture) -> None:
         self._device, self._picture, self._drawn = device, picture, picture
@@ -146,7 +145,7 @@ class Canvas:
         self.places = _places(self._drawn, None if device.on_host else 0)
 
     def deliver(self) -> None:
-        """Leaves what was drawn in the picture."""
+        """Copies the kernel's output into the picture, unless it was drawn there."""
         if not self._device.on_host:
             memory = self.arrays[0].to_numpy().view(np.uint8)
             self._drawn = pictures.padded(self._picture, self._device.lanes, memory)

@@ -1,4 +1,4 @@
-"""What the host's processor has, and where the CPU backend's threads run."""
+"""Detects the host processor's features, and pins the CPU backend's threads to cores."""
 
 import contextlib
 import os
@@ -12,13 +12,13 @@ _MOST_PINNED = 4
 
 
 def has(feature: str) -> bool:
-    """By NumPy's name for it, such as AVX2."""
+    """Tests for a processor feature by NumPy's name for it, such as AVX2."""
     features = getattr(import_module("numpy._core._multiarray_umath"), "__cpu_features__", {})
     return bool(features.get(feature))
 
 
 def lanes() -> int:
-    """One AVX-512 register. With AVX2 or NEON, four pixels of that width would not fit them all."""
+    """Returns the floats in a vector. Without AVX-512, 16 would overflow the registers."""
     if os.environ.get("RTMAP_LANES") in ("4", "8", "16"):
         return int(os.environ["RTMAP_LANES"])
     return 16 if has("AVX512F") else 8
@@ -36,7 +36,7 @@ def threads() -> int:
 def _named_threads() -> list[int]:
     found = []
     for task in Path("/proc/self/task").iterdir():
-        with contextlib.suppress(OSError):  # It may have ended.
+        with contextlib.suppress(OSError):  # The thread may have ended.
             if (task / "comm").read_bytes() == _THREAD_NAME.encode():
                 found.append(int(task.name))
     return sorted(found)
@@ -44,17 +44,17 @@ def _named_threads() -> list[int]:
 
 @contextlib.contextmanager
 def pinning_threads() -> Iterator[None]:
-    """Gives each worker that is started inside a core of its own, if there is just one for each.
+    """Pins each worker thread that starts in this context to a core, if there is one for each core.
 
-    Linux often wakes two of them on one core, and a kernel is over before it moves either. They are
-    known by their name, which a thread takes from the one that starts it. The first is left out:
-    it is the compiler's.
+    Linux often wakes two workers on one core, and a kernel is over before it moves either. Workers
+    are found by their name, which a thread inherits from the one that starts it. The first such
+    thread is the compiler's, and is left out.
     """
     name = Path("/proc/thread-self/comm")
     try:
         own = name.read_bytes()
         name.write_text(_THREAD_NAME.strip())
-    except OSError:  # Not Linux.
+    except OSError:  # Only Linux has this file.
         yield
         return
     try:

@@ -1,4 +1,4 @@
-"""The loops of a kernel that works on rows in several phases, with lines of scratch between them.
+"""Traces the loops of a kernel that works on rows in phases, with line buffers between them.
 
 A CPU thread takes a row through all the phases, so its lines stay in the cache and serve its next
 row too. A GPU does each phase for the whole picture, with a thread for each run of each row.
@@ -18,30 +18,30 @@ from .syntax import Expression
 Work = TypeVar("Work")
 
 _SPACING = 4
-"""Only one set of lines in so many is used. A core fetches beyond the end of its own, and would
-take a neighbour's from it."""
+"""Threads' line buffers lie this many sets apart. A core prefetches beyond the end of its own set,
+and would otherwise take cache lines from its neighbour."""
 
 
 class Phase(NamedTuple):
     trace: Callable[..., None]
-    """Takes the row's work, and a run if there are `runs`."""
+    """`trace` is called with the row's state, and with a run's index if there are `runs`."""
     runs: Lanes | None = None
     each_run: Callable[[Lanes, Callable[[Any], None], Lanes], None] | None = None
-    """On the CPU, in place of a plain loop. It is given the runs, their work, and the thread."""
+    """On the CPU, `each_run(runs, work, thread)` replaces the plain loop over the runs."""
 
 
 def line_sets(device: Device, rows: int) -> int:
-    """How many sets of lines are needed."""
+    """Returns how many sets of line buffers a kernel needs."""
     return device.threads * _SPACING if device.on_host else rows
 
 
 def number(given: Any) -> Lanes:
-    """A kernel's integer argument."""
+    """Wraps a kernel's integer argument."""
     return Lanes.scalar(syntax.argument(given))
 
 
 def arrays(*given: Any) -> list[Expression]:
-    """A kernel's array arguments."""
+    """Unwraps a kernel's array arguments."""
     return list(map(syntax.argument, given))
 
 
@@ -60,9 +60,9 @@ def each_row(
     start: Callable[[Lanes, Lanes], Work],
     phases: Sequence[Phase],
 ) -> None:
-    """`start` gives the work on a row, from its number and from that of its lines' owner.
+    """Traces the phases for every row. `start` makes a row's state from its index and its line set.
 
-    A CPU thread takes `task_rows` at once. With None, the calling thread takes them all.
+    A CPU thread takes `task_rows` at once. With None, the calling thread takes all the rows.
     """
     if not target.on_host:
         for trace, runs, _ in phases:

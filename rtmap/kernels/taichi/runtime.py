@@ -24,7 +24,7 @@ _lock = threading.RLock()
 _device: Device | None = None
 _auto: tuple[str, str] | None = None
 _inherited: Any = None
-"""In a forked process, the parent's start of Taichi, whose threads are gone."""
+"""A forked process inherits this Taichi runtime from its parent, but not the runtime's threads."""
 
 
 @atexit.register
@@ -52,7 +52,7 @@ if hasattr(os, "register_at_fork"):
 
 
 def _callers_backend() -> str | None:
-    """The backend on which the calling program has started Taichi, if it has."""
+    """Returns the backend on which the calling program has started Taichi, if it has."""
     taichi = impl.get_runtime()
     if taichi.prog is None or (_device and _device.taichi is taichi and not _device.borrowed):
         return None
@@ -78,7 +78,7 @@ def _open(name: str) -> Device:
 
 @contextlib.contextmanager
 def session(name: str) -> Iterator[Device]:
-    """Sole use of Taichi, running on the named backend."""
+    """Gives the caller sole use of Taichi, running on the named backend."""
     global _device
     with _lock:
         if (
@@ -95,7 +95,7 @@ def session(name: str) -> Iterator[Device]:
 
 
 def current() -> Device:
-    """The device of the session that the caller is in."""
+    """Returns the device of the session that the caller is in."""
     assert _device is not None
     return _device
 

@@ -32,26 +32,25 @@ def _checks_bounds() -> bool:
 
 @dataclass(eq=False)
 class Device:
-    """One start of Taichi. Its buffers and kernels die when Taichi is started again."""
+    """Represents one `ti.init`. Its buffers and kernels die when Taichi is started again."""
 
     name: str
     taichi: Any
     borrowed: bool = False
-    """Whether the calling program started it, and may have fields in it."""
+    """A borrowed runtime was started by the calling program, which may have fields in it."""
     thread: int = field(default_factory=threading.get_ident)
     buffers: dict[str, Any] = field(default_factory=dict)
-    """Scratch memory by role. It holds nothing between sessions, so all mappers share it."""
+    """Scratch buffers, by role, hold nothing between sessions, so all mappers share them."""
 
     def __post_init__(self) -> None:
         self.on_host = self.name == "cpu"
         self.lanes = processor.lanes() if self.on_host else GPU_LANES
         self.threads: int = self.taichi.prog.config().cpu_max_num_threads
         self.checked = _checks_bounds()
-        """Whether kernels check their indices."""
         self.largest_buffer_bytes = devices.largest_buffer_bytes(self.name)
 
     def check_buffer(self, size_bytes: int) -> None:
-        """Past its limit, a driver gives zeros for what a kernel reads, and no error."""
+        """Refuses a buffer that is too large. A driver would read zeros, and give no error."""
         if size_bytes > self.largest_buffer_bytes:
             raise RtmapError(
                 f"the picture is too large for the {self.name} backend: it needs a buffer of "
@@ -60,7 +59,7 @@ class Device:
             )
 
     def allocate(self, words: int, floating: bool) -> Any:
-        """An array of 32-bit words on a GPU."""
+        """Allocates an array of 32-bit words on a GPU."""
         self.check_buffer(4 * words)
         _try_a_kernel()  # Only a launch makes CUDA's context current on this thread.
         try:
@@ -86,7 +85,7 @@ def _try_a_kernel() -> None:
 
 @functools.cache
 def _opengl_loads() -> bool:
-    """Tried in a process of its own: with EGL but no display, Taichi's loader crashes."""
+    """Tries OpenGL in a child process, because Taichi crashes if there is EGL but no display."""
     trial = "from taichi._lib import core; raise SystemExit(not core.with_opengl(False))"
     with quiet_environment():
         done = subprocess.run([sys.executable, "-P", "-c", trial], capture_output=True, check=False)
@@ -94,19 +93,18 @@ def _opengl_loads() -> bool:
 
 
 def _compiler_settings(name: str) -> dict[str, Any]:
-    """The settings that our kernels are compiled with."""
     checked = _checks_bounds()
     settings = {
         "default_fp": ti.f32,
         "default_ip": ti.i32,
         "fast_math": True,
-        "advanced_optimization": False,  # The backends' compilers do the same, sooner.
+        "advanced_optimization": False,  # The backends' compilers do the same, faster.
         "debug": checked,
         "check_out_of_bound": checked,
     }
     if name == "cpu":
         settings["real_matrix_scalarize"] = False  # Arithmetic on a ti.Vector becomes SIMD code.
-        settings["make_cpu_multithreading_loop"] = False  # Or short loops run on one core.
+        settings["make_cpu_multithreading_loop"] = False  # With it, short loops use one core.
     return settings
 
 
@@ -125,7 +123,7 @@ def start(name: str) -> Device:
     }
     if name == "cpu":
         settings["cpu_max_num_threads"] = processor.threads()
-        settings["num_compile_threads"] = 1  # With none, compiling for a second thread aborts.
+        settings["num_compile_threads"] = 1  # With 0, compiling from a second thread aborts.
     try:
         pinning = processor.pinning_threads if name == "cpu" else contextlib.nullcontext
         with quiet_environment(), pinning():
@@ -150,12 +148,12 @@ def start(name: str) -> Device:
 
 
 def shut_down(taichi: Any, forked: bool = False) -> None:
-    """Ends a start of Taichi, and saves its compiled kernels if that can be done."""
+    """Shuts a Taichi runtime down, and saves its compiled kernels if possible."""
     program, taichi.prog = taichi.prog, None
     if program is None:
         return
-    # Its destructor would wait for threads that a fork has left behind; or crash, if kernels are
-    # left unsaved, as on a full disk. Then it must never run.
+    # The program's destructor must not run after a fork, when it would wait for threads that are
+    # gone, or if kernels could not be saved, as on a full disk, when it would crash.
     keep = forked
     try:
         program.finalize()
@@ -167,10 +165,10 @@ def shut_down(taichi: Any, forked: bool = False) -> None:
 
 @contextlib.contextmanager
 def our_settings(device: Device) -> Iterator[None]:
-    """On a borrowed start, for as long as our kernels are compiled and run."""
+    """Applies our compiler settings to a borrowed runtime, and restores its own afterwards."""
     taichi, config = device.taichi, device.taichi.prog.config()
     try:
-        taichi.materialize()  # The caller's new fields, under the caller's settings.
+        taichi.materialize()  # This builds the caller's new fields under the caller's settings.
     except RuntimeError as error:
         raise RtmapError(f"this program's own use of Taichi is unfinished: {error}") from error
     changes = [(config, *item) for item in _compiler_settings(device.name).items()] + [
@@ -181,6 +179,6 @@ def our_settings(device: Device) -> Iterator[None]:
     with contextlib.ExitStack() as undo:
         for line_set, name, value in changes:
             old = getattr(line_set, name)
-            undo.callback(setattr, line_set, name, copy.deepcopy(old))  # It may be a reference.
+            undo.callback(setattr, line_set, name, copy.deepcopy(old))  # `old` may be a reference.
             setattr(line_set, name, value)
         yield

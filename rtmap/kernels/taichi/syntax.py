@@ -1,7 +1,7 @@
-"""Builds Taichi's expressions and statements by hand, while a kernel is traced.
+"""Builds Taichi's expressions and statements directly, while a kernel is traced.
 
-A kernel is traced at every start, even if its code is cached. Taichi's Python wrappers would take
-several times as long over that as its own tree does.
+A kernel is traced at every start, even if its code is cached. Going through Taichi's Python
+wrappers would take several times as long.
 """
 
 import contextlib
@@ -11,7 +11,7 @@ from typing import Any
 from .library import core, impl, ti
 
 Expression = Any
-"""Taichi's own expression object."""
+"""An expression is an object of Taichi's C++ front end."""
 
 _NOWHERE = core.DebugInfo("")
 
@@ -33,19 +33,19 @@ def _group(items: Sequence[Expression]) -> Any:
 
 
 def argument(given: Any) -> Expression:
-    """From what a kernel's body is given."""
+    """Returns the expression behind an argument of a kernel."""
     return _typed(given.ptr)
 
 
 def constant(value: Any) -> Expression:
-    """Expressions pass through."""
+    """Turns a Python number into an expression. An expression is returned as it is."""
     if isinstance(value, float):
         return _typed(core.make_const_expr_fp(ti.f32, value))
     return _typed(core.make_const_expr_int(ti.i32, value)) if isinstance(value, int) else value
 
 
 def operation(name: str, *operands: Any) -> Expression:
-    """By Taichi's name for it, such as add, bit_and or cmp_lt."""
+    """Builds an operation by Taichi's name for it, such as add, bit_and or cmp_lt."""
     return _typed(getattr(core, f"expr_{name}")(*map(constant, operands)))
 
 
@@ -58,12 +58,12 @@ def bit_cast(value: Expression, kind: Any) -> Expression:
 
 
 def variable(value: Any) -> Expression:
-    """Evaluates it here, once."""
+    """Evaluates a value once, at this point of the kernel, into a new variable."""
     return _typed(_builder().expr_var(constant(value), _NOWHERE))
 
 
 def element(container: Expression, index: Any) -> Expression:
-    """An item of a vector or of a kernel's array argument."""
+    """Indexes a vector, or a kernel's array argument."""
     return _typed(_builder().expr_subscript(container, _group([constant(index)]), _NOWHERE))
 
 
@@ -77,7 +77,7 @@ def assign(target: Expression, value: Expression) -> None:
 
 
 def call(bitcode: str, name: str, *variables: Expression) -> None:
-    """A function in a file of LLVM bitcode. It is given each variable's address."""
+    """Calls a function in a file of LLVM bitcode, passing each variable by its address."""
     _builder().insert_external_func_call(
         0, "", bitcode, name, _group(variables), _group([]), _NOWHERE
     )
@@ -92,13 +92,13 @@ def branch(condition: Expression, then: Callable[[], None], otherwise: Callable[
 
 
 def thread_number() -> Expression:
-    """On the CPU, inside a parallel loop."""
+    """Returns the index of the CPU thread, inside a parallel loop."""
     return _typed(core.insert_internal_func_call(core.InternalOp.linear_thread_idx, _group([])))
 
 
 @contextlib.contextmanager
 def loop(count: Expression) -> Iterator[Expression]:
-    """Gives its counter. A kernel's outermost loops run in parallel."""
+    """Opens a loop and yields its counter. A kernel's outermost loops run in parallel."""
     counter = _builder().make_id_expr("")
     _builder().begin_frontend_range_for(counter, constant(0), count, _NOWHERE)
     yield _typed(counter)

@@ -1,10 +1,10 @@
-; The x86 vector instructions that Taichi cannot ask for. x86.py links these into kernels, where
-; they are inlined. A name ends in its number of lanes, and its first argument takes the result.
+; These functions supply the x86 vector instructions that Taichi cannot ask for. x86.py inlines them
+; into kernels. A function's name ends in its number of lanes; its first argument takes the result.
 ;
-; After a change:  llvm-as-15 < x86.ll > x86.bc
+; Rebuild after a change:  llvm-as-15 < x86.ll > x86.bc
 ; Cached kernels know a function only by its name, so one that changes its meaning needs a new name.
 
-; Linux's. LLVM warns if it is not the same as the kernel's.
+; This is Linux's data layout. LLVM warns if it differs from the kernel's.
 target datalayout = "e-m:e-p270:32:32-p271:32:32-p272:64:64-i64:64-f80:128-n8:16:32:64-S128"
 
 ; Taichi's own arithmetic lacks the flag "contract", without which LLVM fuses no multiply and add.
@@ -57,7 +57,7 @@ define void @multiply16(<16 x float>* %out, <16 x float>* %a, <16 x float>* %b) 
   ret void
 }
 
-; Estimates, which spare the divider: to 12 bits with AVX, and to 14 with AVX-512.
+; These estimates spare the divider. They are good to 12 bits with AVX, and to 14 with AVX-512.
 
 declare <8 x float> @llvm.x86.avx.rsqrt.ps.256(<8 x float>)
 
@@ -95,7 +95,7 @@ define void @inverse16(<16 x float>* %out, <16 x float>* %a) alwaysinline {
   ret void
 }
 
-; A bit for each lane that is negative.
+; `signs` sets one bit for each lane that is negative.
 
 define void @signs8(i32* %out, <8 x i32>* %a) alwaysinline {
   %x = load <8 x i32>, <8 x i32>* %a, align 4
@@ -115,7 +115,7 @@ define void @signs16(i32* %out, <16 x i32>* %a) alwaysinline {
   ret void
 }
 
-; Transposes, in place, each 4 × 4 block of four vectors. LLVM would otherwise load every lane alone.
+; `transpose` transposes each 4 × 4 block of four vectors in place. LLVM would load each lane alone.
 
 define void @transpose8(<8 x float>* %a, <8 x float>* %b, <8 x float>* %c, <8 x float>* %d) alwaysinline {
   %a0 = load <8 x float>, <8 x float>* %a, align 4
@@ -173,8 +173,8 @@ define void @transpose16(<16 x float>* %a, <16 x float>* %b, <16 x float>* %c, <
   ret void
 }
 
-; Each lane as a pair of 16-bit integers: the upper halves of unsigned products, the unsigned least,
-; greatest and mean, and the sum of a pair's signed products.
+; The `pair_` functions treat each lane as two 16-bit integers. `scale` keeps the upper halves of
+; unsigned products; `min`, `max` and `mean` are unsigned; `dot` adds a pair's signed products.
 
 declare <16 x i16> @llvm.x86.avx2.pmulhu.w(<16 x i16>, <16 x i16>)
 
@@ -268,8 +268,8 @@ define void @copy16(<16 x i32>* %out, <16 x i32>* %a) alwaysinline {
   ret void
 }
 
-; Memory by its address and an offset in bytes. Taichi would read an array's address anew after
-; every store.
+; These functions reach memory by an address and an offset in bytes. Taichi would read an array's
+; address anew after every store.
 
 define i8* @place(i64* %address, i32* %offset) alwaysinline {
   %a = load i64, i64* %address, align 4
@@ -391,8 +391,8 @@ define void @prefetch8(i64* %address, i32* %offset) alwaysinline {
   ret void
 }
 
-; Keeps LLVM from unrolling the loop that calls it. The processor overlaps a loop's turns anyway,
-; and a kernel's machine code is made anew at every start.
+; `rolled` keeps LLVM from unrolling the loop that calls it. The processor overlaps iterations
+; anyway, and unrolling would slow every start, when a kernel's machine code is made anew.
 
 define void @rolled8() alwaysinline {
   call void asm sideeffect "", ""() noduplicate nounwind inaccessiblememonly

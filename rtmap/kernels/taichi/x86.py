@@ -25,5 +25,5 @@ def _procedure(name: str, lanes: int) -> Callable[..., None] | None:
 
 
 def procedure(name: str, lanes: int) -> Callable[..., None] | None:
-    """It takes variables, by address. None if it cannot be used here."""
+    """Returns a function of x86.ll, which takes variables, or None if it cannot be used here."""
     return _procedure(name, lanes) if runtime.current().on_host else None
