@@ -100,9 +100,8 @@ def encoding(gamma: float, black: float, degree: int) -> Coefficients:
     def bulge(q: Floats) -> Floats:
         return ((q ** (4 / gamma) - start) / span - (q - low) / (high - low)) / ends(q)
 
-    polynomial = np.convolve(
-        _fit(bulge, low, high, degree - 2, ends), [-low * high, low + high, -1]
-    )
+    fitted = _fit(bulge, low, high, degree - 2, ends)
+    polynomial = np.convolve(fitted, [-low * high, low + high, -1])
     polynomial[:2] += np.array([-low, 1]) / (high - low)
     return tuple(polynomial.tolist())
 

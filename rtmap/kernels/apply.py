@@ -245,9 +245,8 @@ def _prepared(stream: _StreamKey) -> tuple[NDArray[np.int32], Launcher, int]:
         stream.encoding,
     )
     words, shape = arguments.flatten(common)
-    formats = _formats(
-        program, picture.siting, result, bool(stream.decoding.curves), target.on_host
-    )
+    reshaped = bool(stream.decoding.curves)
+    formats = _formats(program, picture.siting, result, reshaped, target.on_host)
     variant = _ApplyVariant(target, program, *formats, maps, (shape, stream.job_shape))
     return words, _kernel(variant), variant.lines
 

@@ -52,7 +52,7 @@ class _HalveHeader(NamedTuple):
     weights_3: Any
 
 
-class _HalvedRow:
+class _HalveRow:
     """Traces the work on one new row of a plane, which holds one component or two (as in P010)."""
 
     def __init__(
@@ -143,12 +143,12 @@ def _trace(
 ) -> None:
     count, runs, symmetric = map(rows.number, counts)
     phases = [
-        Phase(partial(_HalvedRow.down, symmetric=True), runs * symmetric),
-        Phase(_HalvedRow.down, runs * (1 - symmetric)),
-        Phase(_HalvedRow.extend),
-        Phase(_HalvedRow.across, runs),
+        Phase(partial(_HalveRow.down, symmetric=True), runs * symmetric),
+        Phase(_HalveRow.down, runs * (1 - symmetric)),
+        Phase(_HalveRow.extend),
+        Phase(_HalveRow.across, runs),
     ]
-    start = partial(_HalvedRow, target, components, msb_aligned, rows.arrays(*given))
+    start = partial(_HalveRow, target, components, msb_aligned, rows.arrays(*given))
     rows.each_row(target, count, _TASK_ROWS, start, phases)
 
 

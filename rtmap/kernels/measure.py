@@ -72,7 +72,6 @@ def measure(
     numbers, shape = _flattened((lattice, decoding, given.places, runs))
     lines = source.thumbnail_planes * lattice.rows
     buffer = memory.scratch(device, "thumbnail", lines * runs * device.lanes, np.float32)
-    _kernel(Target.of(device), source, shape)(
-        device, *given.arrays, numbers, buffer, lattice.rows, runs
-    )
+    kernel = _kernel(Target.of(device), source, shape)
+    kernel(device, *given.arrays, numbers, buffer, lattice.rows, runs)
     return buffer.reshape(-1, lattice.rows, runs * device.lanes)[:, :, : lattice.columns]

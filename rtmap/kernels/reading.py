@@ -79,9 +79,7 @@ class RowPairReader:
         for row in rows:
             first = row * stride, site * count
             words = {word: buffer.run((*first, word), count) for word in sorted(dict(places))}
-            found = {
-                place: sample(layout, words[place[0]], place[1]) for place in sorted({*places})
-            }
+            found = {(i, bit): sample(layout, words[i], bit) for i, bit in sorted({*places})}
             parts += [found[place] for place in places]
         return parts
 
@@ -109,9 +107,7 @@ class RowPairReader:
                 own = self._read(number, self.rows, site, self._sample)[::2]
                 found += [codes - numbers.chroma_centre for codes in own]
                 continue
-            rows = [
-                row.pick(numbers.last_row >> 1, row, pair) for row in (pair - step, pair + step)
-            ]
+            rows = [y.pick(numbers.last_row >> 1, y, pair) for y in (pair - step, pair + step)]
             middle, above, below = self._read(number, [pair, *rows], site, self._sample)[::2]
             for row in self.rows:  # Each row lies on a parabola through the three chroma rows.
                 t = ((row - pair * 2).astype(np.float32) - numbers.chroma_down) / apart

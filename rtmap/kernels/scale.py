@@ -45,7 +45,7 @@ class _ScaleHeader(NamedTuple):
     across_start: Any
 
 
-class _ScaledRow:
+class _ScaleRow:
     """Traces the work on one new row."""
 
     def __init__(
@@ -87,12 +87,8 @@ class _ScaledRow:
 
 def _trace(variant: _ScaleVariant, arrays: list[Any], counts: list[Any]) -> None:
     count, runs, new_runs = map(rows.number, counts)
-    phases = [
-        Phase(_ScaledRow.down, runs),
-        Phase(_ScaledRow.extend),
-        Phase(_ScaledRow.across, new_runs),
-    ]
-    start = partial(_ScaledRow, variant, rows.arrays(*arrays))
+    phases = Phase(_ScaleRow.down, runs), Phase(_ScaleRow.extend), Phase(_ScaleRow.across, new_runs)
+    start = partial(_ScaleRow, variant, rows.arrays(*arrays))
     rows.each_row(variant.target, count, _TASK_ROWS, start, phases)
 
 

@@ -139,9 +139,8 @@ def race_terms(
         terms = _race_on_host(padded.take(places), levels)
     else:
         levels = np.zeros(1, np.float32) if levels is None else levels
-        terms = (
-            aligned(centres.size * 3 * levels.size * 4).view(np.float32).reshape(-1, levels.size)
-        )
+        size_bytes = centres.size * 3 * levels.size * 4
+        terms = aligned(size_bytes).view(np.float32).reshape(-1, levels.size)
         arrays = (padded, logs, offsets.reshape(-1), centres, firsts, levels, terms)
         _race(levels.size)(device, *arrays, sprays, pool.shape[1])
     return terms.reshape(rows.size, columns.size, 3, -1)

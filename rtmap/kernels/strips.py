@@ -82,14 +82,10 @@ class Strips:
         def load(row: Lanes, part: int) -> Lanes:
             return self.buffer.load(self._place(number, row, run, part))
 
-        between = map(self.numbers.down.between, self._rows(rows))
-        return Lanes.join(
-            [
-                mix(load(above, part), load(below, part), weight)
-                for above, below, weight in between
-                for part in range(self.parts)
-            ]
-        )
+        parts = []
+        for above, below, weight in map(self.numbers.down.between, self._rows(rows)):
+            parts += [mix(load(above, i), load(below, i), weight) for i in range(self.parts)]
+        return Lanes.join(parts)
 
     def across(self, run: Lanes) -> Lanes:
         return self.numbers.across.share(self._columns(run))

@@ -77,10 +77,9 @@ class RowPairWriter:
                 words[word] = words[word] | (values << bit) if word in words else values << bit
         parts = [words[word] for word in range(len(words))]
         if len(parts) > 1:
-            woven = [
-                item for site in zip(*(x.items() for x in parts), strict=True) for item in site
-            ]
-            parts = [Lanes.of(woven[i : i + lanes]) for i in range(0, len(woven), lanes)]
+            sites = zip(*(x.items() for x in parts), strict=True)
+            interleaved = [item for site in sites for item in site]
+            parts = [Lanes.of(interleaved[i * lanes : (i + 1) * lanes]) for i in range(len(parts))]
         buffer, stride = self.planes[plane]
         first = row * (stride >> lanes.bit_length() - 1), run * len(parts)
         for i, part in enumerate(parts):

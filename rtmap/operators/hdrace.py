@@ -61,7 +61,7 @@ def _shade_reduced(pixel: Pixel, shape: TableShape) -> Shade:
 
 
 class _Weights:
-    """Finds the blend's weights β and γ: Gaussians of log2 λ, smoothed by a self-guided filter.
+    """Finds the blend's weights β and γ: bell curves of log2 λ, each through a guided filter.
 
     The weights are found for every pixel of the `levels`, or for the `nodes` alone.
     """

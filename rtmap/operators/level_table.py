@@ -51,9 +51,8 @@ def pack(values: Floats, start: float, stop: float) -> tuple[NDArray[np.int32], 
     sides, words = whole[:, :-1] | whole[:, 1:] << 16, (rows - 1, columns - 1, RUNGS, 2)
     table = np.empty(words, np.int32)
     table[..., 0], table[..., 1] = sides[:-1], sides[1:]
-    return table, TableShape(
-        start, (RUNGS - 1) / (stop - start), rows - 1.0, columns - 1.0, table[0].size
-    )
+    rungs_per_stop = (RUNGS - 1) / (stop - start)
+    return table, TableShape(start, rungs_per_stop, rows - 1.0, columns - 1.0, table[0].size)
 
 
 def _split(position: Values, last: Values) -> tuple[Values, Values]:

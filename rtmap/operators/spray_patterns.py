@@ -52,6 +52,5 @@ def stratified(sprays: int, points: int, radii: tuple[int, int]) -> Offsets:
 def even(sprays: int, points: int, radii: tuple[int, int]) -> Offsets:
     """Lays each spray on a golden-angle spiral, with the density of `random` but no clumps."""
     point, spray = np.arange(points), np.arange(sprays)[:, None]
-    return _offsets(
-        (point + (spray + 0.5) / sprays) / points, point * _GOLDEN_TURN + spray / sprays, radii
-    )
+    radius = (point + (spray + 0.5) / sprays) / points
+    return _offsets(radius, point * _GOLDEN_TURN + spray / sprays, radii)

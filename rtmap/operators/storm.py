@@ -9,8 +9,8 @@ _WINDOWS = ("1", "4", "16")
 
 
 def _plan(scene: Scene, settings: Settings) -> Plan:
-    values = (settings[name] for name in ("a", "windows", "detail", "contrast"))
-    return naka_rushton.local_plan(scene, *values, usual_count=len(_WINDOWS))
+    a, windows, *gains = (settings[name] for name in ("a", "windows", "detail", "contrast"))
+    return naka_rushton.local_plan(scene, a, windows, *gains, usual_count=len(_WINDOWS))
 
 
 OPERATOR = Operator(

@@ -147,9 +147,8 @@ class Buffer:
             return self._fetch(run, 4 * self.target.lanes, 4 * shift)
         run = _sum(run)
         if self.target.on_host:
-            return Lanes(
-                [variable(element(self.array, run.only))], self.target.lanes, self.floating
-            )
+            words = variable(element(self.array, run.only))
+            return Lanes([words], self.target.lanes, self.floating)
         return self.run(run * self.target.lanes)
 
     def store(self, run: Index, words: Lanes) -> None:

@@ -27,21 +27,6 @@ class VulkanDevice(NamedTuple):
         return self.kind not in _VULKAN_PREFERENCE
 
 
-class _InstanceCreateInfo(ctypes.Structure):
-    """Mirrors VkInstanceCreateInfo."""
-
-    _fields_ = (
-        ("type", ctypes.c_uint32),
-        ("next", ctypes.c_void_p),
-        ("flags", ctypes.c_uint32),
-        ("application", ctypes.c_void_p),
-        ("layer_count", ctypes.c_uint32),
-        ("layers", ctypes.c_void_p),
-        ("extension_count", ctypes.c_uint32),
-        ("extensions", ctypes.c_void_p),
-    )
-
-
 def check_backend(name: str) -> str:
     if name != "auto" and name not in BACKENDS:
         raise UsageError(f"unknown backend {name!r}: choose auto, {', '.join(BACKENDS)}")
@@ -62,7 +47,8 @@ def vulkan_device() -> VulkanDevice | None:
     """Returns the best Vulkan device, which is a software one only if there is no other."""
     loader = _load(*_VULKAN_LOADERS)
     instance = ctypes.c_void_p()
-    request = ctypes.byref(_InstanceCreateInfo(type=1))
+    # VkInstanceCreateInfo starts with its type, 1. The zeros ask for no layers and no extensions.
+    request = (ctypes.c_uint32 * 16)(1)
     if loader is None or loader.vkCreateInstance(request, None, ctypes.byref(instance)) != 0:
         return None
     handles = (ctypes.c_void_p * 64)()

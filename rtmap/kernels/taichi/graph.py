@@ -140,9 +140,8 @@ def _short_stages(nodes: list[GraphNode], wanted: set[int]) -> list[Stage]:
 
     cuts, start, length = [0], 0, max(done.values())
     while length - start > _UNCUT_CYCLES:
-        choices = [
-            start + x for x in reversed(_STAGE_CYCLES) if live(start + x) <= MAX_LIVE_VECTORS
-        ]
+        ends = (start + cycles for cycles in reversed(_STAGE_CYCLES))
+        choices = [end for end in ends if live(end) <= MAX_LIVE_VECTORS]
         start = min(choices, key=lambda x: live(x, cuts[-1]), default=start + len(_STAGE_CYCLES))
         cuts += [start] * bool(choices)
     spans = itertools.pairwise([*cuts, _NEVER])

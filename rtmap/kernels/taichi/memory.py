@@ -136,9 +136,7 @@ class Canvas:
         if not (device.on_host and pictures.writable(picture, device.lanes)):
             self._drawn = scratch_picture(device, "drawn", picture)
         if device.on_host:
-            self.arrays = _three(
-                [words.reshape(-1, device.lanes) for words in _plane_words(self._drawn)]
-            )
+            self.arrays = _three([x.reshape(-1, device.lanes) for x in _plane_words(self._drawn)])
         else:
             size = pictures.padded_size(picture, device.lanes)
             self.arrays = [scratch(device, "result", size // 4)] * 3

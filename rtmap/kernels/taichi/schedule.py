@@ -18,7 +18,7 @@ from .lanes import Lanes
 def name_of(function: Any) -> str:
     if isinstance(function, partial):
         return name_of(function.func)
-    if isinstance(function, methodcaller):  # Its repr starts: operator.methodcaller('astype'
+    if isinstance(function, methodcaller):  # Only its repr has the method's name.
         return repr(function).split("'")[1]
     return getattr(function, "__name__", "function")
 

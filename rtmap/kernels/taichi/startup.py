@@ -171,11 +171,9 @@ def our_settings(device: Device) -> Iterator[None]:
         taichi.materialize()  # This builds the caller's new fields under the caller's settings.
     except RuntimeError as error:
         raise RtmapError(f"this program's own use of Taichi is unfinished: {error}") from error
-    changes = [(config, *item) for item in _compiler_settings(device.name).items()] + [
-        (taichi, "default_fp", ti.f32),
-        (taichi, "default_ip", ti.i32),
-        (taichi, "unrolling_limit", 0),
-    ]
+    changes = [(config, *item) for item in _compiler_settings(device.name).items()]
+    front_end = {"default_fp": ti.f32, "default_ip": ti.i32, "unrolling_limit": 0}
+    changes += [(taichi, *item) for item in front_end.items()]
     with contextlib.ExitStack() as undo:
         for line_set, name, value in changes:
             old = getattr(line_set, name)
