@@ -75,9 +75,9 @@ def _small_kernel(target: Target) -> Launcher:
         def visit(work: tuple[Lanes, ...], run: Lanes) -> None:
             falloff, row, step, old, new = work
             place = row + run * target.lanes
-            here, there = image.run(place), image.run(place + step)
+            here = image.run(place)
             lights = light.run(old + place), light.run(old + place + step)
-            value = _visit(here, there, *lights, falloff)
+            value = _visit(here, image.run(place + step), *lights, falloff)
             result.store((new + place) >> target.lanes.bit_length() - 1, value)
 
         rows.each_row(target, row_visits, None, start, [rows.Phase(visit, runs)])
