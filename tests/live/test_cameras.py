@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 import rtmap
+from rtmap.media import ffmpeg_abi
 from rtmap.media.address import input_address
 from rtmap.media.options import InputOptions
-from rtmap.media.sources import demuxer
 from rtmap.media.sources.inputs import open_source
 
 from .. import beacon, clips, system
@@ -36,7 +36,7 @@ def test_a_webcams_frames_outlive_the_device(devices, tmp_path):
     program = """if True:
         import sys
         from rtmap.media.sources.inputs import *
-        source = open_source(input_address("0"), Reading.checked({"duration": 0.4}))
+        source = open_source(input_address("0"), InputOptions.checked({"duration": 0.4}))
         frames = list(source.frames())
         source.close()
         sys.stdout.buffer.write(b"".join(frame.to_ndarray().tobytes() for frame in frames))
@@ -113,7 +113,7 @@ def test_one_of_ffmpegs_devices_may_have_no_frame_yet(monkeypatch):
     real, unwrap = av.open, lambda function: lambda one, *rest: function(one._real, *rest)
     monkeypatch.setattr(av, "open", lambda *a, **k: (real if "w" in a else Hesitant)(*a, **k))
     for name in ("programmes", "stream_count"):
-        monkeypatch.setattr(demuxer.insides, name, unwrap(getattr(demuxer.insides, name)))
+        monkeypatch.setattr(ffmpeg_abi, name, unwrap(getattr(ffmpeg_abi, name)))
     source = open_source(input_address("testsrc2=d=0.4", "lavfi"), InputOptions("lavfi"))
     assert [frame.pts * frame.time_base for frame in source.frames()] == [
         Fraction(number, 25) for number in range(10)

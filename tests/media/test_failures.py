@@ -205,7 +205,7 @@ def test_a_source_may_be_left_open_at_exit(clip):
     program = """if True:
         import sys, rtmap.mapper
         from rtmap.media.sources.inputs import *
-        frames = open_source(input_address(sys.argv[1]), Reading()).frames()
+        frames = open_source(input_address(sys.argv[1]), InputOptions()).frames()
         next(frames)
     """
     assert not system.run([sys.executable, "-c", program, clip], cwd=system.ROOT).stderr
