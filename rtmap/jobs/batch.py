@@ -195,7 +195,7 @@ class Batch:
                 results = self._convert_all(names, run, side_by_side, progress)
         finally:
             for folder in {name.parent for name in names.values()}:
-                lock_file.clear_abandoned(self._target / folder)
+                lock_file.clear_stale(self._target / folder)
         for path, (outcome, _) in zip(names, results, strict=True):
             if outcome not in _OUTCOMES:
                 found.left[outcome].append(path)

@@ -104,7 +104,7 @@ class Job:
             source = opened()
             stack.callback(source.close)
             sink = self.sink(source)
-            stack.callback(sink.discard)
+            stack.callback(sink.close)
             single = isinstance(sink, StillSink) and sink.takes_one
             stage = self.stage(mapper, source, sink.geometry, single)
             if source.live or self.target.live:

@@ -16,7 +16,7 @@ from ..media.sinks.sink import Sink
 from ..media.sinks.still_sink import StillSink
 from ..media.sources.source import Item, Source
 from ..media.sources.watch import Watch
-from ..media.threads import Ahead, Behind
+from ..media.threads import ReaderThread, WriterThread
 from .lateness import Lateness
 
 if TYPE_CHECKING:
@@ -78,8 +78,10 @@ class Run:
         self._done = self._dropped = 0
         self._lateness, self._watch = Lateness(), Watch.of(source)
         self._stop = threading.Event()
-        self._writer: Behind[Item] = Behind(sink.write, sink.finish, queue_depth(source))
-        self._reader: Ahead[Item] | None = None
+        self._writer: WriterThread[Item] = WriterThread(
+            sink.write, sink.finish, queue_depth(source)
+        )
+        self._reader: ReaderThread[Item] | None = None
 
     @property
     def backlog(self) -> int:
@@ -89,7 +91,7 @@ class Run:
     def stop(self) -> None:
         """Ends it early, and keeps what is written. It may be called from any thread."""
         self._stop.set()
-        self._sink.hurry()
+        self._sink.stop()
 
     def _check(self, waited_seconds: float = 0) -> None:
         self._writer.check()
@@ -103,7 +105,7 @@ class Run:
         if self._progress:
             self._progress(self._done, self._expected)
 
-    def _wanted(self, reader: Ahead[Item]) -> Iterator[Item]:
+    def _wanted(self, reader: ReaderThread[Item]) -> Iterator[Item]:
         """Leaves out the frames that are late, and those that the output's rate has no use for."""
         for item in reader:
             self._check()
@@ -121,7 +123,7 @@ class Run:
     def _pump(self) -> None:
         source = self._source
         self._sink.open()
-        self._reader = Ahead(source.items(), queue_depth(source), self._check)
+        self._reader = ReaderThread(source.items(), queue_depth(source), self._check)
         for item in self._stage(self._wanted(self._reader)):
             self._writer.put(item)
             if isinstance(item, av.VideoFrame):
@@ -134,7 +136,7 @@ class Run:
     def _keep(self, complete: bool, stopped: bool = False) -> str:
         """Finishes the output, and says what is in it."""
         if stopped and self._target.live:
-            self._sink.hurry()
+            self._sink.stop()
             if not self._writer.finish(_PARTING_SECONDS):
                 return f"{self._target.name} had stopped taking frames"
         else:
@@ -176,13 +178,11 @@ class Run:
         return self._written
 
     def _close(self) -> None:
-        self._sink.hurry()
+        self._sink.stop()
         if self._reader is None:
             self._source.close()
         else:
-            self._source.interrupt()
+            self._source.stop()
             self._reader.close(wait=not self._source.address.live)
-        if self._writer.abandon(_STUCK_SECONDS if self._target.live else _PARTING_SECONDS):
-            self._sink.discard()
-        else:
-            self._sink.abandon()
+        ended = self._writer.close(_STUCK_SECONDS if self._target.live else _PARTING_SECONDS)
+        self._sink.close(writer_stuck=not ended)

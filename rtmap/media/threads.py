@@ -2,6 +2,13 @@
 
 FFmpeg can block where no signal reaches it. So all waiting on it happens in daemon threads, and
 the calling thread only ever waits on a queue, where Ctrl-C works.
+
+Every part of a job (source, sink, muxer, thread, child process) ends through the same three verbs:
+
+- `stop` ends the part's waiting, now and later. It returns at once, throws nothing away, and may be
+  called from any thread. A stopped source gives no more items; a stopped sink can still finish.
+- `finish` writes out whatever the part still holds, and waits until that is done.
+- `close` releases the part, and removes any output that was not published. It may be called twice.
 """
 
 import contextlib
@@ -22,7 +29,7 @@ class _End(NamedTuple):
     error: BaseException | None = None
 
 
-class Ahead(Generic[T]):
+class ReaderThread(Generic[T]):
     """Runs an iterator in a thread, at most `depth` items ahead of its reader.
 
     While nothing comes, `on_wait` is called now and then with the seconds waited.
@@ -83,11 +90,11 @@ def in_background(
     work: Callable[[], T], on_wait: Callable[[float], None] = lambda _: None
 ) -> Callable[[], T]:
     """Starts the work, and gives a function that waits for its result."""
-    results = Ahead((work() for _ in range(1)), 2, on_wait)
+    results = ReaderThread((work() for _ in range(1)), 2, on_wait)
     return lambda: next(iter(results))
 
 
-class Behind(Generic[T]):
+class WriterThread(Generic[T]):
     """Hands items to a consumer in a thread, at most `depth` items behind."""
 
     def __init__(
@@ -95,15 +102,15 @@ class Behind(Generic[T]):
     ) -> None:
         self._queue: queue.Queue[T | _End] = queue.Queue(depth)
         self._error: BaseException | None = None
-        self._abandoned = False
+        self._closed = False
         self._thread = threading.Thread(target=self._run, args=(consume, finish), daemon=True)
         self._thread.start()
 
     def _run(self, consume: Callable[[T], None], finish: Callable[[], None]) -> None:
         try:
-            while not (isinstance(item := self._queue.get(), _End) or self._abandoned):
+            while not (isinstance(item := self._queue.get(), _End) or self._closed):
                 consume(item)
-            if not self._abandoned:
+            if not self._closed:
                 finish()
         except BaseException as error:
             self._error = error
@@ -132,9 +139,9 @@ class Behind(Generic[T]):
         self.check()
         return not self._thread.is_alive()
 
-    def abandon(self, seconds: float = _JOIN_SECONDS) -> bool:
-        """Stops the consumer early. False if it is stuck, and still uses what it was given."""
-        self._abandoned = True
+    def close(self, seconds: float = _JOIN_SECONDS) -> bool:
+        """Drops the queued items. Returns False if the thread is still stuck in `consume`."""
+        self._closed = True
         with contextlib.suppress(queue.Full):
             self._queue.put_nowait(_End())
         self._thread.join(seconds)

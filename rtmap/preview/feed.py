@@ -66,11 +66,11 @@ class Feed:
                 self._wanted = max(min(now + seconds, last), 0)
                 self._wake.notify()
 
-    def stop(self) -> None:
+    def close(self) -> None:
         with self._wake:
             self._stopped = True
             self._wake.notify()
-        self._source.interrupt()
+        self._source.stop()
         self._thread.join(0.1 if self._source.address.live else 2)
 
     def _interrupted(self) -> bool:

@@ -85,11 +85,11 @@ class Recorder(contextlib.AbstractContextManager["Recorder"]):
     def start(self) -> None:
         self._thread.start()
 
-    def stop(self) -> None:
+    def close(self) -> None:
         """Finishes the recording, and raises if it has failed."""
         self._run.stop()
         if self._pacer:
-            self._pacer.hurry()
+            self._pacer.stop()
         self._thread.join(_PARTING_SECONDS if self._target.live else None)
         if self._thread.is_alive():
             log.warning("%s did not take the last frames", self._target.name)
@@ -98,4 +98,4 @@ class Recorder(contextlib.AbstractContextManager["Recorder"]):
 
     def __exit__(self, *_: object) -> None:
         if self._thread.ident is None:
-            self._sink.discard()
+            self._sink.close()

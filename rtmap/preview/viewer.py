@@ -185,4 +185,4 @@ class Viewer:
                 while self._last and not self._snapshots.empty():
                     self._snapshots.get().set_result(self._full_rgb(self._last))
         finally:
-            feed.stop()
+            feed.close()

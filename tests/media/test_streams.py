@@ -100,7 +100,7 @@ def test_a_slow_consumer_gets_the_newest_frame():
         newest = feed.newest.after(taken[-1][0] + 2, 60)[0]  # Three come for each that is taken.
         taken.append(feed.newest.after(taken[-1][0], 60))
         assert taken[-1][0] >= newest
-    feed.stop()
+    feed.close()
     for number, arrival in taken[1:]:
         assert arrival.frame.time == pytest.approx((number - 1) / 60)
 

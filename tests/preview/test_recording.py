@@ -137,6 +137,6 @@ def test_a_live_playlist_is_not_shown_in_bursts(clip, tmp_path):
         started = time.monotonic()
         feed.start()
         number, arrival = feed.newest.after(25, 60)
-        feed.stop()
+        feed.close()
         server.shutdown()
     assert arrival.time - started > (number - 2) / 25

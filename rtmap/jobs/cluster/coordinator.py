@@ -45,7 +45,7 @@ def run(job: Job, chunk_seconds: Fraction, workers: Workers, progress: Progress 
         try:
             return _ClusterJob(job, encoding, source, sink, workers, progress).run(chunk_seconds)
         finally:
-            sink.discard()
+            sink.close()
 
 
 def _reads_as_it_did(source: VideoSource) -> bool:

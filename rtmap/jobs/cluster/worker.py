@@ -18,7 +18,7 @@ from ...media.sinks.encoders import VideoEncoding
 from ...media.sinks.video_encoder import VideoEncoder
 from ...media.sources.source import Aspect, Captions, Item
 from ...media.sources.video import VideoSource
-from ...media.threads import Ahead, Behind
+from ...media.threads import ReaderThread, WriterThread
 from ..job import Job
 from ..notes import Notes
 from ..run import Stage, queue_depth
@@ -162,17 +162,17 @@ def convert_piece(order: Order, piece: Piece, path: Path) -> None:
             if piece.read_from is not None:
                 source.restart(piece.read_from * source.time_base)
             draft = Draft(path, overwrite=True)
-            stack.callback(draft.discard)
-            reader = Ahead(notes.joined_by_reader(source.items()), queue_depth(source))
+            stack.callback(draft.close)
+            reader = ReaderThread(notes.joined_by_reader(source.items()), queue_depth(source))
             stack.callback(reader.close)
             with draft.path.open("wb") as stream:
                 writer = _PieceWriter(stream, encoder, notes)
-                behind = Behind(writer.write, writer.finish, queue_depth(source))
+                behind = WriterThread(writer.write, writer.finish, queue_depth(source))
                 try:
                     writer.damaged = _PieceFeeder(piece, encoder).run(reader, stage, behind.put)
                     behind.finish()
                 finally:
-                    behind.abandon()
+                    behind.close()
             draft.publish()
     except (av.FFmpegError, OSError) as error:
         raise failure("write", path, error) from error

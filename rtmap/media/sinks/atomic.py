@@ -65,10 +65,12 @@ class Draft:
             raise failure("write", self._name, error) from error
         self._let_go()
 
-    def discard(self) -> None:
+    def close(self) -> None:
         with contextlib.suppress(OSError):
             self.path.unlink()
         self._let_go()
+
+    discard = close  # Only demo/showcase.py still uses this name.
 
     def _let_go(self) -> None:
         claim, self._claim = self._claim, None
@@ -85,4 +87,4 @@ def write_bytes(path: Name, data: bytes, overwrite: bool) -> None:
     except OSError as error:
         raise failure("write", path, error) from error
     finally:
-        draft.discard()
+        draft.close()

@@ -109,12 +109,13 @@ class DeviceSink(Sink):
             planes.append(np.pad(rows, ((0, 0), (0, padding))).tobytes())
         return b"".join(planes)
 
-    def hurry(self) -> None:
+    def stop(self) -> None:
         if self._pacer:
-            self._pacer.hurry()
+            self._pacer.stop()
 
     def finish(self) -> None:
         self._device.close()
 
-    def discard(self) -> None:
-        self._device.close()
+    def close(self, writer_stuck: bool = False) -> None:
+        if not writer_stuck:
+            self._device.close()

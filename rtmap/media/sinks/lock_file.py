@@ -87,12 +87,12 @@ def claim(folder: Path, name: str) -> LockFile:
     """This process's claim on the folder of an output. A new one first clears the folder."""
     key = os.getpid(), folder
     if (found := _held.get(key)) is None or not found.path.exists():
-        clear_abandoned(folder, name)
+        clear_stale(folder, name)
         found = _held[key] = LockFile(folder)
     return found
 
 
-def _is_abandoned(claim_path: Path, paths: list[Path]) -> bool:
+def _is_stale(claim_path: Path, paths: list[Path]) -> bool:
     """Raises OSError if the claim is held."""
     with contextlib.suppress(FileNotFoundError), claim_path.open("rb+", buffering=0) as stream:
         if set(_machine()).isdisjoint(stream.read(4096).splitlines()) and not _are_old(paths):
@@ -107,7 +107,7 @@ def _are_old(paths: list[Path]) -> bool:
     return all(time.time() - path.stat().st_mtime > _FOREIGN_SECONDS for path in paths)
 
 
-def clear_abandoned(folder: Path, name: str | None = None) -> None:
+def clear_stale(folder: Path, name: str | None = None) -> None:
     """Removes the claims and the unfinished files of processes that have ended, where it may.
 
     rtmap 0.1 made no claims, so its unfinished files go only when their output, `name`, is written.
@@ -121,6 +121,6 @@ def clear_abandoned(folder: Path, name: str | None = None) -> None:
                 (folder / entry).unlink()
     for token, paths in by_token.items():
         with contextlib.suppress(OSError):
-            if _is_abandoned(_claim_path(folder, token), paths):
+            if _is_stale(_claim_path(folder, token), paths):
                 for path in sorted(paths, key=lambda path: path.suffix == ".lock"):
                     path.unlink(missing_ok=True)

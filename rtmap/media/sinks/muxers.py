@@ -71,13 +71,13 @@ class Muxer:
     def mux(self, packet: Packet) -> None:
         self.container.mux(packet)
 
-    def hurry(self) -> None:
-        """From now on it waits for nothing."""
+    def stop(self) -> None:
+        """Ends all waiting for a server."""
 
     def finish(self) -> None:
         self.container.close()
 
-    def discard(self) -> None:
+    def close(self) -> None:
         with contextlib.suppress(av.FFmpegError, OSError):
             self.container.close()
 
@@ -125,9 +125,9 @@ class PipeMuxer(Muxer):
         super().finish()
         self._pipe.release()
 
-    def discard(self) -> None:
+    def close(self) -> None:
         self._pipe.release()
-        super().discard()
+        super().close()
 
 
 def segments(playlist: str) -> list[Path]:

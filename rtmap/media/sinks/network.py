@@ -27,7 +27,7 @@ log = logging.getLogger("rtmap")
 
 _RETRY_SECONDS = 0.5
 _POLL_SECONDS = 0.05
-_HURRIED_SECONDS = 1.0
+_STOP_SECONDS = 1.0
 _EARLY_PACKETS = 500
 _BACKLOG_SECONDS, _DRIFT = 4.0, 0.01
 """What a live source may have sent while rtmap started, and how fast its clock may be."""
@@ -150,7 +150,7 @@ class NetworkMuxer(Muxer):
         self._address, self._patience, self._can_wait = address, patience, not source.live
         self._is_upload = address.protocol.web and not source.live
         self._sender: _Sender | None = None
-        self._hurried = threading.Event()
+        self._stopped = threading.Event()
         self._up = self._was_up = self._needs_keyframe = False
         self._zero: Fraction | None = None
         """The time of this connection's first keyframe."""
@@ -173,7 +173,7 @@ class NetworkMuxer(Muxer):
                 "%s: FFmpeg does not tell if the server refuses what it is sent", self._address.name
             )
         self._deadline = time.monotonic() + (self._patience or 0)
-        while not (self._try() or (self._cause and not self._can_wait) or self._hurried.is_set()):
+        while not (self._try() or (self._cause and not self._can_wait) or self._stopped.is_set()):
             time.sleep(_POLL_SECONDS / 5)
 
     def _error(self, text: str) -> RtmapError:
@@ -222,7 +222,7 @@ class NetworkMuxer(Muxer):
             sender.end()
 
     def _lost(self, sender: _Sender) -> None:
-        sender.has_ended(_HURRIED_SECONDS)
+        sender.has_ended(_STOP_SECONDS)
         self._drop()
         if not self._waiting_time or self._is_upload:  # A second upload would replace the first.
             raise self._error(sender.cause)
@@ -235,8 +235,8 @@ class NetworkMuxer(Muxer):
         log.warning("%s: %s; trying to reconnect", self._address.name, sender.cause)
 
     def wants_keyframe(self) -> bool:
-        while not (self._up or self._hurried.is_set() or self._try()) and self._can_wait:
-            self._hurried.wait(_POLL_SECONDS)
+        while not (self._up or self._stopped.is_set() or self._try()) and self._can_wait:
+            self._stopped.wait(_POLL_SECONDS)
         wanted, self._needs_keyframe = self._needs_keyframe, False
         return wanted
 
@@ -258,23 +258,23 @@ class NetworkMuxer(Muxer):
             ):
                 self._lost(sender)
 
-    def hurry(self) -> None:
-        self._hurried.set()
+    def stop(self) -> None:
+        self._stopped.set()
 
     def finish(self) -> None:
         sender, deadline = self._sender, time.monotonic() + protocols.CONNECT_SECONDS
         if not (self._up and sender):
-            if not self._hurried.is_set():
+            if not self._stopped.is_set():
                 raise self._error(f"{self._cause}; the source ended before the server was back")
             return
         sender.send(None)
         while not sender.has_ended(_POLL_SECONDS) and time.monotonic() < deadline:
-            if self._hurried.is_set():
-                deadline = min(deadline, time.monotonic() + _HURRIED_SECONDS)
+            if self._stopped.is_set():
+                deadline = min(deadline, time.monotonic() + _STOP_SECONDS)
         self._drop()
-        if sender.kind and not self._hurried.is_set():
+        if sender.kind and not self._stopped.is_set():
             raise self._error(sender.cause)
 
-    def discard(self) -> None:
-        self._hurried.set()
+    def close(self) -> None:
+        self._stopped.set()
         self._drop()

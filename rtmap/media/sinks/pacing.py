@@ -13,13 +13,13 @@ class Pacer:
     def __init__(self, live: bool) -> None:
         self._lead, self._speed = (_LIVE_LEAD_SECONDS, _LIVE_SPEED) if live else (0.0, 1.0)
         self._zero: float | None = None
-        self._hurried = threading.Event()
+        self._stopped = threading.Event()
 
     def wait(self, seconds: float) -> None:
         now, seconds = time.monotonic(), seconds / self._speed
         if self._zero is None or now - self._zero - seconds > _CATCH_UP_SECONDS:
             self._zero = now - seconds
-        self._hurried.wait(self._zero + seconds - self._lead - now)
+        self._stopped.wait(self._zero + seconds - self._lead - now)
 
-    def hurry(self) -> None:
-        self._hurried.set()
+    def stop(self) -> None:
+        self._stopped.set()

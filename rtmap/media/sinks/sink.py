@@ -32,8 +32,8 @@ class Sink(ABC):
         """Whether it would use a source's next frame. Others need not be mapped."""
         return True
 
-    def hurry(self) -> None:  # noqa: B027
-        """From now on it waits for nothing. It may be called from any thread."""
+    def stop(self) -> None:  # noqa: B027
+        """Ends all waiting for a server or a clock. threads.py defines the ways to end."""
 
     @abstractmethod
     def write(self, item: Item) -> None: ...
@@ -50,11 +50,7 @@ class Sink(ABC):
             draft.publish()
         return self.drafts[0].target if self.drafts else None
 
-    def discard(self) -> None:
-        """Removes whatever has not been published."""
+    def close(self, writer_stuck: bool = False) -> None:
+        """Removes unpublished files. Whatever a stuck `write` is still using stays open."""
         for draft in self.drafts:
-            draft.discard()
-
-    def abandon(self) -> None:
-        """As `discard`, while another thread is stuck in `write`."""
-        Sink.discard(self)
+            draft.close()

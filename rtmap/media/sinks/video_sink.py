@@ -46,7 +46,7 @@ class VideoSink(Sink):
                 self._muxer.prepare()
                 self._mux(self._tracks.covers)
         except BaseException:
-            self.discard()
+            self.close()
             raise
 
     def _choose_muxer(
@@ -118,8 +118,8 @@ class VideoSink(Sink):
             self._mux(self._tracks.keep_up((packet.dts or 0) * fraction(packet.time_base)))
             self._mux_picture([packet])
 
-    def hurry(self) -> None:
-        self._muxer.hurry()
+    def stop(self) -> None:
+        self._muxer.stop()
 
     def finish(self) -> None:
         with self._explained():
@@ -131,11 +131,8 @@ class VideoSink(Sink):
         path = super().publish(complete)
         return Path(self._address.name) if self._is_playlist and not self._address.live else path
 
-    def discard(self) -> None:
-        self._muxer.discard()
-        super().discard()
-
-    def abandon(self) -> None:
-        if isinstance(self._muxer, NetworkMuxer):
-            self._muxer.discard()
-        super().discard()
+    def close(self, writer_stuck: bool = False) -> None:
+        # Killing the sender's process is safe from any thread, and frees a stuck writer.
+        if not writer_stuck or isinstance(self._muxer, NetworkMuxer):
+            self._muxer.close()
+        super().close()

@@ -208,13 +208,13 @@ class LiveReader(PacketReader):
             f"{float(gaps):.1f} s of it could not be fetched"
         ] * bool(gaps)
 
-    def interrupt(self) -> None:
+    def stop(self) -> None:
         self._stop.set()
         self._queue.end()
 
     def close(self) -> None:
         """The thread closes the connection, when FFmpeg lets go of it."""
-        self.interrupt()
+        self.stop()
         if self._thread is None:
             self.connection.close()
         else:

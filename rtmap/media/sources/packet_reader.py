@@ -39,7 +39,7 @@ class PacketReader:
         """After reading: what the user should be warned of."""
         return []
 
-    def interrupt(self) -> None:
+    def stop(self) -> None:
         """From any thread."""
 
     def close(self) -> None:

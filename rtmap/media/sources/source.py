@@ -156,7 +156,7 @@ class Source(ABC):
         """After reading: smaller losses, which call for a warning and no more."""
         return []
 
-    def interrupt(self) -> None:  # noqa: B027
+    def stop(self) -> None:  # noqa: B027
         """Makes `items` end soon, if it can. It may be called from any thread."""
 
     def close(self) -> None:  # noqa: B027

@@ -258,8 +258,8 @@ class VideoSource(Source):
             remarks.append(f"{self._clock.skipped} frames after a join had no keyframe to lean on")
         return remarks + (self._losses.report(None) if self.paced else [])
 
-    def interrupt(self) -> None:
-        self._reader.interrupt()
+    def stop(self) -> None:
+        self._reader.stop()
 
     def close(self) -> None:
         self._reader.close()
