@@ -12,6 +12,7 @@ from ..errors import UsageError
 from ..look import DEFAULT_LOOKAHEAD_SECONDS
 from ..media.address import Address, Name, is_numbered, members
 from ..media.options import InputOptions, OutputOptions
+from ..media.policy import LivePolicy
 from ..media.sinks import atomic, muxers
 from ..media.sinks.device_sink import DeviceEncoding, DeviceSink
 from ..media.sinks.encoders import VideoEncoding
@@ -44,17 +45,14 @@ class Job:
     look: Mapping[str, Any]
     """The arguments of `ToneMapper`."""
 
-    def encoding(self, live: bool | None = None) -> AnyEncoding:
-        """Also refuses an output that must not be written, before any work is done.
-
-        `live` is what the open source says of itself. Until then, any URL is taken to be live.
-        """
+    def encoding(self, policy: LivePolicy | None = None) -> AnyEncoding:
+        """Chooses the encoding, and refuses an output that must not be written."""
         origin, target, writing = self.origin, self.target, self.writing
-        low_delay = (origin.live if live is None else live) or target.live
+        policy = policy or LivePolicy(origin, target)
         encoding = (
             DeviceEncoding.choose(target, writing)
             or StillEncoding.choose(target, writing)
-            or VideoEncoding.choose(target, writing, low_delay)
+            or VideoEncoding.choose(target, writing, policy.low_delay)
         )
         _check_target(origin, target, writing.overwrite, encoding)
         return encoding
@@ -64,22 +62,29 @@ class Job:
 
         return ToneMapper(**self.look, pixel_format=encoding.mapped_format)
 
-    def sink(self, source: Source) -> Sink:
-        encoding = self.encoding(source.live)
+    def sink(self, source: Source, policy: LivePolicy) -> Sink:
+        encoding = self.encoding(policy)
         if isinstance(encoding, DeviceEncoding):
-            return DeviceSink(self.target, self.writing, encoding, source)
+            return DeviceSink(self.target, self.writing, encoding, source, policy)
         if isinstance(encoding, StillEncoding):
             return StillSink(self.target, self.writing, encoding, source)
-        return VideoSink(self.target, self.writing, encoding, source, self.reading.reconnect)
+        return VideoSink(
+            self.target, self.writing, encoding, source, policy, self.reading.reconnect
+        )
 
     def stage(
-        self, mapper: "ToneMapper", source: Source, geometry: Geometry, single: bool = False
+        self,
+        mapper: "ToneMapper",
+        source: Source,
+        policy: LivePolicy,
+        geometry: Geometry,
+        single: bool = False,
     ) -> Stage:
         """Sets up the mapping of the frames. For a `single` one, it looks ahead only if asked."""
         asked, choices = self.reading.lookahead, mapper._pipeline.choices
         seconds = (0 if single else DEFAULT_LOOKAHEAD_SECONDS) if asked is None else float(asked)
         obstacles = {
-            "a live source or a pipe is mapped as it comes": source.live,
+            "a live source or a pipe is mapped as it comes": not policy.looks_ahead,
             "a still has one frame": source.is_still,
             "without smoothing each frame is mapped alone": not choices.smoothing_seconds,
         }
@@ -103,16 +108,15 @@ class Job:
         with contextlib.ExitStack() as stack:
             source = opened()
             stack.callback(source.close)
-            sink = self.sink(source)
+            policy = LivePolicy(source, self.target)
+            sink = self.sink(source, policy)
             stack.callback(sink.close)
-            single = isinstance(sink, StillSink) and sink.takes_one
-            stage = self.stage(mapper, source, sink.geometry, single)
-            if source.live or self.target.live:
-                # Kernels are compiled now, and not while frames wait.
+            stage = self.stage(mapper, source, policy, sink.geometry, sink.takes_one)
+            if policy.warms_up:
                 mapping(mapper, sink.geometry, self.look["paper"])(source.first)
                 mapper.reset()
             stack.pop_all()
-        return Run(source, stage, sink, self.target, progress).to_the_end()
+        return Run(source, stage, sink, policy, progress).to_the_end()
 
 
 def _check_target(origin: Address, target: Address, overwrite: bool, encoding: AnyEncoding) -> None:

@@ -10,10 +10,9 @@ import av
 
 from ..errors import RtmapError
 from ..media import pyav
-from ..media.address import Address
+from ..media.policy import LivePolicy
 from ..media.sinks.geometry import Geometry
 from ..media.sinks.sink import Sink
-from ..media.sinks.still_sink import StillSink
 from ..media.sources.source import Item, Source
 from ..media.sources.watch import Watch
 from ..media.threads import ReaderThread, WriterThread
@@ -30,13 +29,11 @@ Stage = Callable[[Iterable[Item]], Iterator[Item]]
 """Gives the items in their order, with the frames mapped. It may read ahead."""
 
 _QUEUE_ITEMS, _QUEUE_PIXELS = 4, 3840 * 2160
-_PARTING_SECONDS, _STUCK_SECONDS = 1.5, 0.3
-"""What a live output gets to end properly when it is stopped, and then to let go."""
 
 
-def queue_depth(source: Source) -> int:
+def queue_depth(source: Source, policy: LivePolicy) -> int:
     """Large frames get short queues, to save memory. The codecs' own threads keep them busy."""
-    if source.paced:
+    if policy.drops_late_frames:
         return _QUEUE_ITEMS  # Lateness is told from the backlog, and a queue of one shows none.
     return min(max(_QUEUE_PIXELS // (source.first.width * source.first.height), 1), _QUEUE_ITEMS)
 
@@ -68,19 +65,16 @@ class Run:
         source: Source,
         stage: Stage,
         sink: Sink,
-        target: Address,
+        policy: LivePolicy,
         progress: Progress | None = None,
     ) -> None:
         self._source, self._stage, self._sink, self._progress = source, stage, sink, progress
-        self._target = target
-        self._single = isinstance(sink, StillSink) and sink.takes_one
-        self._expected = 1 if self._single else source.expected_frames
+        self._policy, self._depth = policy, queue_depth(source, policy)
+        self._expected = 1 if sink.takes_one else source.expected_frames
         self._done = self._dropped = 0
         self._lateness, self._watch = Lateness(), Watch.of(source)
         self._stop = threading.Event()
-        self._writer: WriterThread[Item] = WriterThread(
-            sink.write, sink.finish, queue_depth(source)
-        )
+        self._writer: WriterThread[Item] = WriterThread(sink.write, sink.finish, self._depth)
         self._reader: ReaderThread[Item] | None = None
 
     @property
@@ -111,7 +105,7 @@ class Run:
             self._check()
             if not isinstance(item, av.VideoFrame):
                 yield item
-            elif self._source.paced and self._lateness.is_late(
+            elif self._policy.drops_late_frames and self._lateness.is_late(
                 time.monotonic(), pyav.seconds(item), reader.backlog
             ):
                 self._dropped += 1
@@ -123,24 +117,22 @@ class Run:
     def _pump(self) -> None:
         source = self._source
         self._sink.open()
-        self._reader = ReaderThread(source.items(), queue_depth(source), self._check)
+        self._reader = ReaderThread(source.items(), self._depth, self._check)
         for item in self._stage(self._wanted(self._reader)):
             self._writer.put(item)
             if isinstance(item, av.VideoFrame):
                 self._count()
-                if self._single:
+                if self._sink.takes_one:
                     if not source.is_still and source.expected_frames != 1:
                         log.info("only one frame is written; a name like out%04d.png takes all")
                     return
 
     def _keep(self, complete: bool, stopped: bool = False) -> str:
         """Finishes the output, and says what is in it."""
-        if stopped and self._target.live:
+        if stopped:
             self._sink.stop()
-            if not self._writer.finish(_PARTING_SECONDS):
-                return f"{self._target.name} had stopped taking frames"
-        else:
-            self._writer.finish()
+        if not self._writer.finish(self._policy.finish_seconds if stopped else None):
+            return f"{self._sink.address.name} had stopped taking frames"
         path = self._sink.publish(complete)
         if self._dropped:
             log.warning("%d frames were dropped to keep up with the source", self._dropped)
@@ -163,10 +155,10 @@ class Run:
                     log.info("%s", self._keep(complete=True, stopped=True))
                 return self._written
             except KeyboardInterrupt:
-                if (source.live or self._target.live) and self._done:
+                if self._policy.keeps_output_on_interrupt and self._done:
                     log.info("%s", self._keep(complete=True, stopped=True))
                 raise
-            loss = None if self._single else source.loss()
+            loss = None if self._sink.takes_one else source.loss()
             kept = self._keep(complete=loss is None)
             if loss:
                 raise RtmapError(f"{source.address.name}: {loss}; {kept}")
@@ -183,6 +175,6 @@ class Run:
             self._source.close()
         else:
             self._source.stop()
-            self._reader.close(wait=not self._source.address.live)
-        ended = self._writer.close(_STUCK_SECONDS if self._target.live else _PARTING_SECONDS)
+            self._reader.close(self._policy.reader_close_seconds)
+        ended = self._writer.close(self._policy.writer_close_seconds)
         self._sink.close(writer_stuck=not ended)

@@ -13,7 +13,11 @@ RECONNECT_SECONDS = 10.0
 
 class Protocol(NamedTuple):
     paced: bool = False
-    """Whether a sender goes on, whether or not its reader keeps up."""
+    """The sender goes on whether or not its reader keeps up."""
+    raw: bool = False
+    """The protocol is a bare socket, with no session to tell silence from a lost sender."""
+    connectionless: bool = False
+    """A sender that has not begun looks the same as one that does not exist."""
     web: bool = False
     """Whether it carries whole files as well as streams, and may send the same again."""
     format: str | None = "mpegts"
@@ -54,9 +58,12 @@ _PROTOCOLS = {
     **dict.fromkeys(("http", "https"), _WEB),
     **dict.fromkeys(("rtmp", "rtmps", "rtmpt", "rtmpts"), _RTMP),
     **dict.fromkeys(("rtsp", "rtsps"), _RTSP),
-    **dict.fromkeys(("udp", "srt", "rist"), _DATAGRAMS),
-    "rtp": Protocol(paced=True, format="rtp_mpegts", silence_option="timeout"),
-    "tcp": Protocol(writing={"tcp_nodelay": "1"}),
+    **dict.fromkeys(("srt", "rist"), _DATAGRAMS),
+    "udp": _DATAGRAMS._replace(raw=True, connectionless=True),
+    "rtp": Protocol(
+        paced=True, raw=True, connectionless=True, format="rtp_mpegts", silence_option="timeout"
+    ),
+    "tcp": Protocol(raw=True, writing={"tcp_nodelay": "1"}),
     "ftp": Protocol(web=True, format=None),
 }
 _MAY_USE_TLS = ("http", "https", "rtmps", "rtmpts", "rtsps", "tls")

@@ -78,12 +78,12 @@ class ReaderThread(Generic[T]):
     def backlog(self) -> int:
         return self._queue.qsize()
 
-    def close(self, wait: bool = True) -> None:
+    def close(self, seconds: float = _JOIN_SECONDS) -> None:
         self._closed = True
         with contextlib.suppress(queue.Empty):
             while True:
                 self._queue.get_nowait()
-        self._thread.join(_JOIN_SECONDS if wait else _POLL_SECONDS)
+        self._thread.join(seconds)
 
 
 def in_background(
@@ -130,9 +130,9 @@ class WriterThread(Generic[T]):
             with contextlib.suppress(queue.Full):
                 return self._queue.put(item, timeout=_POLL_SECONDS)
 
-    def finish(self, seconds: float = math.inf) -> bool:
-        """Waits until all has been consumed and finished. False if the time ran out."""
-        deadline = time.monotonic() + seconds
+    def finish(self, seconds: float | None = None) -> bool:
+        """Waits until every item is written. Returns False if the time ran out."""
+        deadline = math.inf if seconds is None else time.monotonic() + seconds
         self.put(_End(), deadline)
         while self._thread.is_alive() and time.monotonic() < deadline:
             self._thread.join(_POLL_SECONDS)

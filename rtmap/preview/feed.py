@@ -10,6 +10,7 @@ import av
 
 from ..errors import RtmapError
 from ..media import pyav
+from ..media.policy import LivePolicy
 from ..media.sources.source import Source
 from .newest import Newest
 
@@ -31,17 +32,13 @@ class Arrival(NamedTuple):
     planned: "Planned | None" = None
 
 
-def needs_pacing(source: Source) -> bool:
-    """Whether its frames come faster than they are to be seen."""
-    return source.segmented or (source.seconds is not None and not source.paced)
-
-
 class Feed:
     def __init__(self, source: Source, loop: bool) -> None:
         self.newest: Newest[Arrival] = Newest()
         self.ended = False
         self.error: Exception | None = None
-        self.seekable = source.seconds is not None and not (source.live or source.is_still)
+        self._policy = LivePolicy(source)
+        self.seekable = self._policy.seekable
         self.position = 0.0
         self._source, self._loop = source, loop and self.seekable
         self._wake = threading.Condition()
@@ -71,7 +68,7 @@ class Feed:
             self._stopped = True
             self._wake.notify()
         self._source.stop()
-        self._thread.join(0.1 if self._source.address.live else 2)
+        self._thread.join(self._policy.reader_close_seconds)
 
     def _interrupted(self) -> bool:
         return self._stopped or self._wanted is not None
@@ -86,7 +83,7 @@ class Feed:
         return now if paused or now - zero > _CATCH_UP_SECONDS else zero
 
     def _play(self, start: float) -> None:
-        zero, paced = None, needs_pacing(self._source)
+        zero, paced = None, self._policy.paces_preview
         for frame in self._source.frames():
             if paced and zero is not None:
                 zero = self._wait_for_turn(frame, zero)

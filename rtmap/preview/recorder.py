@@ -16,10 +16,11 @@ from ..jobs.lateness import LONGEST_LAG_SECONDS, Lateness
 from ..jobs.run import Progress, Run, at_once, mapping
 from ..mapper import ToneMapper
 from ..media import pyav
+from ..media.policy import LivePolicy
 from ..media.sinks.pacing import Pacer
 from ..media.sources.source import Source
 from .controls import OPERATOR_NAMES
-from .feed import Arrival, needs_pacing
+from .feed import Arrival
 from .look_state import LookState
 from .newest import Newest
 
@@ -28,8 +29,6 @@ log = logging.getLogger("rtmap")
 _BEHIND_SECONDS = LONGEST_LAG_SECONDS / 4
 _SPARING_SECONDS = 0.5
 """Between the frames that the viewer gets while the recording is behind."""
-_PARTING_SECONDS = 1.9
-"""For a live output, whose reader may have stopped reading."""
 
 
 class Recorder(contextlib.AbstractContextManager["Recorder"]):
@@ -45,10 +44,11 @@ class Recorder(contextlib.AbstractContextManager["Recorder"]):
         """Seconds recorded so far."""
         self.frames = 0
         """Written, once it has ended."""
-        self._target, self._source, self._look_state = job.target, source, look_state
-        self._sink = job.sink(source)
-        self._run = Run(source, at_once(self._process), self._sink, job.target, progress)
-        self._pacer = Pacer(live=False) if needs_pacing(source) else None
+        self._source, self._look_state = source, look_state
+        self._policy = policy = LivePolicy(source, job.target)
+        self._sink = job.sink(source, policy)
+        self._run = Run(source, at_once(self._process), self._sink, policy, progress)
+        self._pacer = Pacer() if policy.paces_preview else None
         self._lateness = Lateness(_BEHIND_SECONDS)
         self._offered, self._unoffered = -math.inf, 0
         self._zero: float | None = None
@@ -90,9 +90,10 @@ class Recorder(contextlib.AbstractContextManager["Recorder"]):
         self._run.stop()
         if self._pacer:
             self._pacer.stop()
-        self._thread.join(_PARTING_SECONDS if self._target.live else None)
+        seconds = self._policy.finish_seconds
+        self._thread.join(seconds and seconds + self._policy.writer_close_seconds + 0.1)
         if self._thread.is_alive():
-            log.warning("%s did not take the last frames", self._target.name)
+            log.warning("%s did not take the last frames", self._sink.address.name)
         if self.error:
             raise self.error
 

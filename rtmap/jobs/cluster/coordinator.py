@@ -13,6 +13,7 @@ from ...colour.signal import TRANSFER_CODES
 from ...errors import RtmapError, UsageError
 from ...frames.pictures import side_data
 from ...look import DEFAULT_SMOOTHING_SECONDS
+from ...media.policy import LivePolicy
 from ...media.sinks.encoders import VideoEncoding
 from ...media.sinks.video_sink import VideoSink
 from ...media.sources.inputs import open_source
@@ -41,7 +42,7 @@ def run(job: Job, chunk_seconds: Fraction, workers: Workers, progress: Progress 
         if encoding.container.timing == "counted" or encoding.encoder == "wrapped_avframe":
             log.info("%s is not made in pieces, so this process converts it", encoding.format)
             return job.run(progress)
-        sink = VideoSink(job.target, job.writing, encoding, source)
+        sink = VideoSink(job.target, job.writing, encoding, source, LivePolicy(source, job.target))
         try:
             return _ClusterJob(job, encoding, source, sink, workers, progress).run(chunk_seconds)
         finally:

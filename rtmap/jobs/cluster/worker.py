@@ -12,6 +12,7 @@ import av
 from ...errors import RtmapError
 from ...look import LOOK_VERSION
 from ...media.address import failure
+from ...media.policy import LivePolicy
 from ...media.pyav import fraction
 from ...media.sinks.atomic import Draft
 from ...media.sinks.encoders import VideoEncoding
@@ -157,22 +158,20 @@ def convert_piece(order: Order, piece: Piece, path: Path) -> None:
     try:
         with Notes(aloud=False) as notes, contextlib.ExitStack() as stack:
             source, encoder = _prepare(order, stack, piece.start is None)
-            mapper = order.job.mapper(order.encoding)
-            stage = order.job.stage(mapper, source, encoder.geometry)
+            mapper, policy = order.job.mapper(order.encoding), LivePolicy(source, order.job.target)
+            stage = order.job.stage(mapper, source, policy, encoder.geometry)
             if piece.read_from is not None:
                 source.restart(piece.read_from * source.time_base)
             draft = Draft(path, overwrite=True)
             stack.callback(draft.close)
-            reader = ReaderThread(notes.joined_by_reader(source.items()), queue_depth(source))
+            depth = queue_depth(source, policy)
+            reader = ReaderThread(notes.joined_by_reader(source.items()), depth)
             stack.callback(reader.close)
             with draft.path.open("wb") as stream:
                 writer = _PieceWriter(stream, encoder, notes)
-                behind = WriterThread(writer.write, writer.finish, queue_depth(source))
-                try:
-                    writer.damaged = _PieceFeeder(piece, encoder).run(reader, stage, behind.put)
-                    behind.finish()
-                finally:
-                    behind.close()
+                with contextlib.closing(WriterThread(writer.write, writer.finish, depth)) as thread:
+                    writer.damaged = _PieceFeeder(piece, encoder).run(reader, stage, thread.put)
+                    thread.finish()
             draft.publish()
     except (av.FFmpegError, OSError) as error:
         raise failure("write", path, error) from error

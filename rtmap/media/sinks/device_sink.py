@@ -12,6 +12,7 @@ from .. import v4l2
 from ..address import Address
 from ..cameras import CODED_FORMATS
 from ..options import OutputOptions
+from ..policy import LivePolicy
 from ..pyav import seconds
 from ..sources.source import Aspect, Item, Source
 from .constant_rate import RateConverter
@@ -42,12 +43,17 @@ class DeviceEncoding(NamedTuple):
 
 class DeviceSink(Sink):
     def __init__(
-        self, address: Address, writing: OutputOptions, encoding: DeviceEncoding, source: Source
+        self,
+        address: Address,
+        writing: OutputOptions,
+        encoding: DeviceEncoding,
+        source: Source,
+        policy: LivePolicy,
     ) -> None:
-        super().__init__(writing)
-        self._address = address
+        super().__init__(address, writing)
         self._rate_converter = RateConverter(source, writing.rate) if writing.rate else None
-        self._pacer = None if source.paced else Pacer(source.live)
+        self._pacer = Pacer(policy.device_lead_seconds, policy.clock_drift)
+        self._paces = policy.paces_output
         try:
             self._device = v4l2.V4l2Device(address.url, v4l2.OUTPUT)
         except FileNotFoundError:
@@ -77,10 +83,10 @@ class DeviceSink(Sink):
         name = v4l2.PIXEL_FORMATS.get(given.code)
         if name is None or name in CODED_FORMATS:
             mode = v4l2.Mode(given.code, None, ())
-            raise RtmapError(f"cannot write {self._address.name}: it takes only {mode}")
+            raise RtmapError(f"cannot write {self.address.name}: it takes only {mode}")
         self.geometry = Geometry(*shape, writing.size, square=True, even=True, pixel_format=name)
         if (given.width, given.height) != size:
-            log.info("%s takes only %d×%d", self._address.name, given.width, given.height)
+            log.info("%s takes only %d×%d", self.address.name, given.width, given.height)
             self.geometry.confine((given.width, given.height))
         self._rows = v4l2.rows(name, given.width, given.height)
         self._stride = max(given.stride, self._rows[0][1])
@@ -94,12 +100,12 @@ class DeviceSink(Sink):
         elif isinstance(item, av.VideoFrame):
             fitted = self.geometry.fit(item)
             for frame in self._rate_converter.place(fitted) if self._rate_converter else [fitted]:
-                if self._pacer:
+                if self._paces:
                     self._pacer.wait(seconds(frame))
                 try:
                     os.write(self._device.descriptor, self._packed(frame))
                 except OSError as error:
-                    raise self._address.failure("write", error) from error
+                    raise self.address.failure("write", error) from error
 
     def _packed(self, frame: av.VideoFrame) -> bytes:
         planes = []
@@ -110,8 +116,7 @@ class DeviceSink(Sink):
         return b"".join(planes)
 
     def stop(self) -> None:
-        if self._pacer:
-            self._pacer.stop()
+        self._pacer.stop()
 
     def finish(self) -> None:
         self._device.close()

@@ -11,6 +11,7 @@ import av
 
 from ...errors import RtmapError
 from ..address import Address, file_url
+from ..policy import LivePolicy
 from ..pyav import ANY_TAGS, Packet
 from ..sources.source import Source
 from .containers import Output
@@ -20,22 +21,24 @@ from .metadata import has_makers_tags
 log = logging.getLogger("rtmap")
 
 _PIPE_BYTES = 1 << 20
+_LIVE_INTERLEAVE = "700000"
+"""Video waits so many microseconds for its audio, which MPEG-TS sends in batches of 0.3 s."""
 _WINDOW_SEGMENTS = 6
 
 
-def muxer_options(address: Address, encoding: VideoEncoding, source: Source) -> dict[str, str]:
+def muxer_options(
+    address: Address, encoding: VideoEncoding, source: Source, policy: LivePolicy
+) -> dict[str, str]:
     options: dict[str, str] = {}
     if address.live:
-        # The picture waits this long for its sound, which MPEG-TS sends in batches of 0.3 s.
-        options |= {"flush_packets": "1", "max_interleave_delta": "700000"}
-    if "mpegts" in encoding.format and address.live:
-        options["omit_video_pes_length"] = "0"  # So that a reader need not wait for the next frame.
-    if encoding.format == "flv" and address.live:
-        options["flvflags"] = "no_duration_filesize"
+        options |= {"flush_packets": "1", "max_interleave_delta": _LIVE_INTERLEAVE}
+        if "mpegts" in encoding.format:
+            options["omit_video_pes_length"] = "0"  # A reader need not wait for the next frame.
+        if encoding.format == "flv":
+            options["flvflags"] = "no_duration_filesize"
     if encoding.container.quicktime:
         flags = ["frag_keyframe", "delay_moov", "default_base_moof"] * address.live
-        # Moving the index to the front takes too long for a recording that is being stopped.
-        flags += ["faststart"] * (not address.live and not source.live)
+        flags += ["faststart"] * policy.faststart
         flags += ["use_metadata_tags"] * has_makers_tags(source)
         options |= {"movflags": "+".join(flags)} if flags else {}
         options["strict"] = "unofficial"  # Or a 360° projection is not written.
@@ -43,12 +46,12 @@ def muxer_options(address: Address, encoding: VideoEncoding, source: Source) -> 
         options["hls_time"] = f"{float(encoding.keyframe_seconds or 2):f}"
         options["hls_flags"] = "independent_segments" + "+temp_file" * (not address.live)
         options["hls_segment_type"] = "mpegts" if "264" in encoding.encoder else "fmp4"
-        options["max_interleave_delta"] = "700000" if source.live else "10000000"
-        if source.live:
+        if policy.rolling_playlist:
+            options["max_interleave_delta"] = _LIVE_INTERLEAVE
             options["hls_flags"] += "+delete_segments"
             options |= {"hls_list_size": str(_WINDOW_SEGMENTS), "hls_delete_threshold": "3"}
         else:
-            options["hls_playlist_type"] = "event"
+            options |= {"max_interleave_delta": "10000000", "hls_playlist_type": "event"}
     return options
 
 

@@ -18,8 +18,8 @@ import av
 from ...errors import RtmapError
 from .. import protocols
 from ..address import Address
+from ..policy import LivePolicy
 from ..pyav import Packet, fraction, stage
-from ..sources.source import Source
 from .muxers import Muxer
 from .playout import Pace
 
@@ -29,8 +29,6 @@ _RETRY_SECONDS = 0.5
 _POLL_SECONDS = 0.05
 _STOP_SECONDS = 1.0
 _EARLY_PACKETS = 500
-_BACKLOG_SECONDS, _DRIFT = 4.0, 0.01
-"""What a live source may have sent while rtmap started, and how fast its clock may be."""
 _PARAMETERS = {
     "video": (
         *("width", "height", "pix_fmt", "color_trc", "color_primaries", "colorspace"),
@@ -62,15 +60,13 @@ def _described(stream: Any) -> dict[str, Any]:
     }
 
 
-def _pace(address: Address, format: str, source: Source) -> Pace | None:
-    if address.protocol.web and format != "hls" and not source.live:
-        return None  # An upload.
-    if source.paced:
-        return Pace(math.inf) if format == "rtsp" else None  # The others go by the timestamps.
-    if not source.live:
-        return Pace()
-    sent_as_it_happens = source.address.kind == "url" and source.address.suffix != ".m3u8"
-    return Pace(_BACKLOG_SECONDS * sent_as_it_happens, _DRIFT)
+def _pace(format: str, policy: LivePolicy) -> Pace | None:
+    if policy.uploads and format != "hls":
+        return None
+    if policy.paces_output:
+        return Pace(policy.server_catch_up_seconds, policy.clock_drift)
+    # An RTSP server places packets by their arrival. The others go by the timestamps.
+    return Pace(math.inf) if format == "rtsp" else None
 
 
 class _Sender:
@@ -136,8 +132,8 @@ class NetworkMuxer(Muxer):
         address: Address,
         format: str,
         options: dict[str, str],
-        patience: float | None,
-        source: Source,
+        policy: LivePolicy,
+        reconnect_seconds: float | None,
     ) -> None:
         super().__init__(stage())
         limit = str(round(protocols.CONNECT_SECONDS * 1e6))
@@ -146,9 +142,8 @@ class NetworkMuxer(Muxer):
         if "pkt_size" in address.url:
             options.pop("pkt_size", None)
         self._order: dict[str, Any] = {"url": address.url, "format": format, "options": options}
-        self._order["pace"] = _pace(address, format, source)
-        self._address, self._patience, self._can_wait = address, patience, not source.live
-        self._is_upload = address.protocol.web and not source.live
+        self._order["pace"] = _pace(format, policy)
+        self._address, self._policy, self._reconnect_seconds = address, policy, reconnect_seconds
         self._sender: _Sender | None = None
         self._stopped = threading.Event()
         self._up = self._was_up = self._needs_keyframe = False
@@ -172,8 +167,10 @@ class NetworkMuxer(Muxer):
             log.warning(
                 "%s: FFmpeg does not tell if the server refuses what it is sent", self._address.name
             )
-        self._deadline = time.monotonic() + (self._patience or 0)
-        while not (self._try() or (self._cause and not self._can_wait) or self._stopped.is_set()):
+        self._deadline = time.monotonic() + (self._reconnect_seconds or 0)
+        while not (self._try() or self._stopped.is_set()):
+            if self._cause and not self._policy.waits_for_server:
+                return
             time.sleep(_POLL_SECONDS / 5)
 
     def _error(self, text: str) -> RtmapError:
@@ -193,7 +190,9 @@ class NetworkMuxer(Muxer):
             return True
         limit = sender.began + protocols.CONNECT_SECONDS
         if self._address.listens:
-            limit = max(limit, self._deadline) if self._was_up or self._patience else now + 1
+            limit = (
+                max(limit, self._deadline) if self._was_up or self._reconnect_seconds else now + 1
+            )
         if sender.answered.is_set() or now > limit:
             cause = sender.cause if sender.answered.is_set() else "the server did not answer"
             self._drop()
@@ -203,7 +202,7 @@ class NetworkMuxer(Muxer):
     def _refused(self, kind: str, cause: str) -> None:
         if kind == "ProtocolNotFoundError":
             raise self._error(protocols.missing(self._address.scheme, "write"))
-        if kind in _FINAL or not (self._was_up or self._patience):
+        if kind in _FINAL or not (self._was_up or self._reconnect_seconds):
             raise self._error(cause)
         if time.monotonic() >= self._deadline:
             raise self._error(f"{cause}; gave up after waiting {self._waiting_time:g} s for it")
@@ -213,7 +212,11 @@ class NetworkMuxer(Muxer):
 
     @property
     def _waiting_time(self) -> float:
-        return protocols.RECONNECT_SECONDS if self._patience is None else self._patience
+        return (
+            protocols.RECONNECT_SECONDS
+            if self._reconnect_seconds is None
+            else self._reconnect_seconds
+        )
 
     def _drop(self) -> None:
         sender, self._sender, self._up = self._sender, None, False
@@ -224,7 +227,7 @@ class NetworkMuxer(Muxer):
     def _lost(self, sender: _Sender) -> None:
         sender.has_ended(_STOP_SECONDS)
         self._drop()
-        if not self._waiting_time or self._is_upload:  # A second upload would replace the first.
+        if not self._waiting_time or self._policy.uploads:  # A second upload replaces the first.
             raise self._error(sender.cause)
         # A server that takes the call and then hangs up, as for a wrong key, is not back.
         if time.monotonic() - sender.began > self._waiting_time / 2 or not self._losses:
@@ -235,7 +238,8 @@ class NetworkMuxer(Muxer):
         log.warning("%s: %s; trying to reconnect", self._address.name, sender.cause)
 
     def wants_keyframe(self) -> bool:
-        while not (self._up or self._stopped.is_set() or self._try()) and self._can_wait:
+        waits = self._policy.waits_for_server
+        while not (self._up or self._stopped.is_set() or self._try()) and waits:
             self._stopped.wait(_POLL_SECONDS)
         wanted, self._needs_keyframe = self._needs_keyframe, False
         return wanted

@@ -5,13 +5,12 @@ import time
 
 _CATCH_UP_SECONDS = 1.0
 """An output that falls further behind than this goes on from where it is."""
-_LIVE_LEAD_SECONDS, _LIVE_SPEED = 1.5, 1.01
-"""A live source has its own clock, and a backlog at the start. Neither may become a delay."""
 
 
 class Pacer:
-    def __init__(self, live: bool) -> None:
-        self._lead, self._speed = (_LIVE_LEAD_SECONDS, _LIVE_SPEED) if live else (0.0, 1.0)
+    def __init__(self, lead_seconds: float = 0, drift: float = 0) -> None:
+        """Frames may go `lead_seconds` early, by a clock that is fast by the fraction `drift`."""
+        self._lead, self._speed = lead_seconds, 1 + drift
         self._zero: float | None = None
         self._stopped = threading.Event()
 

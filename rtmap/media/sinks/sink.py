@@ -5,6 +5,7 @@ from pathlib import Path
 
 import av
 
+from ..address import Address
 from ..options import OutputOptions
 from ..sources.source import Item
 from .atomic import Draft
@@ -15,15 +16,17 @@ class Sink(ABC):
     """Takes finished frames and other tracks' packets. Files appear only at `publish`."""
 
     geometry: Geometry
+    takes_one = False
+    """The output is a single picture, so the job ends after one frame."""
+
+    def __init__(self, address: Address, writing: OutputOptions) -> None:
+        self.address, self._mark_partial = address, writing.mark_partial
+        self.drafts: list[Draft] = []
 
     @property
     def frames(self) -> int | None:
-        """How many it has written, if that need not be as many as it was offered."""
+        """Counts the frames written, in a sink that may repeat or drop some."""
         return None
-
-    def __init__(self, writing: OutputOptions) -> None:
-        self._mark_partial = writing.mark_partial
-        self.drafts: list[Draft] = []
 
     def open(self) -> None:  # noqa: B027
         """Reaches a server. It is called when frames are about to come, and may take a while."""

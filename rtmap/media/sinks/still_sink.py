@@ -81,8 +81,8 @@ class StillSink(Sink):
     def __init__(
         self, address: Address, writing: OutputOptions, encoding: StillEncoding, source: Source
     ) -> None:
-        super().__init__(writing)
-        self._address, self._overwrite, self._encoding = address, writing.overwrite, encoding
+        super().__init__(address, writing)
+        self._overwrite, self._encoding = writing.overwrite, encoding
         self.geometry = Geometry(source.first, source.pixel_aspect, writing.size, square=True)
         self._numbered = is_numbered(address.name) and not source.is_still
         self._exif = photo.exif if source.is_still and (photo := Photo.of(source.first)) else b""
@@ -93,12 +93,12 @@ class StillSink(Sink):
             self.geometry.reshape(item.ratio)
         if not isinstance(item, av.VideoFrame):
             return
-        name = self._address.name
+        name = self.address.name
         path = numbered(name, len(self.drafts) + 1) if self._numbered else Path(name)
         try:
             data = self._encoding.encode(self.geometry.fit(item), self._exif)
-            if self._address.live:
-                scheme, _, place = self._address.url.partition(":")
+            if self.address.live:
+                scheme, _, place = self.address.url.partition(":")
                 with open(
                     int(place) if scheme == "pipe" else place, "wb", closefd=scheme != "pipe"
                 ) as pipe:

@@ -9,6 +9,7 @@ import av
 
 from ..address import Address
 from ..options import OutputOptions
+from ..policy import LivePolicy
 from ..pyav import Packet, fraction
 from ..sources.source import Item, Source, TrackPacket
 from . import containers, metadata, muxers
@@ -27,16 +28,20 @@ class VideoSink(Sink):
         writing: OutputOptions,
         encoding: VideoEncoding,
         source: Source,
+        policy: LivePolicy,
         reconnect_seconds: float | None = None,
     ) -> None:
-        super().__init__(writing)
-        self._address, self._is_playlist = address, encoding.format == "hls"
+        super().__init__(address, writing)
+        self._is_playlist = encoding.format == "hls"
         self._encoder = encoder = VideoEncoder(encoding, writing, source)
         self.geometry, self._picture_end = encoder.geometry, Fraction(0)
         if not containers.holds(encoding.format, encoder.add_to):
             raise misfit(encoding.format, encoder.codec)
         with self._explained():
-            self._muxer = self._choose_muxer(writing, encoding, source, reconnect_seconds)
+            options = muxers.muxer_options(address, encoding, source, policy)
+            self._muxer = self._choose_muxer(
+                writing, encoding.format, options, policy, reconnect_seconds
+            )
         try:
             with self._explained():
                 output = self._muxer.container
@@ -52,14 +57,14 @@ class VideoSink(Sink):
     def _choose_muxer(
         self,
         writing: OutputOptions,
-        encoding: VideoEncoding,
-        source: Source,
-        patience: float | None,
+        format: str,
+        options: dict[str, str],
+        policy: LivePolicy,
+        reconnect_seconds: float | None,
     ) -> muxers.Muxer:
-        address, format = self._address, encoding.format
-        options = muxers.muxer_options(address, encoding, source)
+        address = self.address
         if address.kind == "url":
-            return NetworkMuxer(address, format, options, patience, source)
+            return NetworkMuxer(address, format, options, policy, reconnect_seconds)
         if address.kind == "pipe":
             return muxers.PipeMuxer(address, format, options)
         if self._is_playlist:
@@ -72,9 +77,9 @@ class VideoSink(Sink):
         try:
             yield
         except (av.FFmpegError, OSError) as error:
-            if isinstance(error, BrokenPipeError) and self._address.kind == "pipe":
+            if isinstance(error, BrokenPipeError) and self.address.kind == "pipe":
                 raise
-            raise self._address.failure("write", error) from error
+            raise self.address.failure("write", error) from error
 
     def _mux(self, packets: Iterable[Packet]) -> None:
         for packet in packets:
@@ -129,7 +134,7 @@ class VideoSink(Sink):
 
     def publish(self, complete: bool = True) -> Path | None:
         path = super().publish(complete)
-        return Path(self._address.name) if self._is_playlist and not self._address.live else path
+        return Path(self.address.name) if self._is_playlist and not self.address.live else path
 
     def close(self, writer_stuck: bool = False) -> None:
         # Killing the sender's process is safe from any thread, and frees a stuck writer.

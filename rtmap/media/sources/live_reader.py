@@ -77,7 +77,7 @@ class LiveReader(PacketReader):
         self._connect, self._address, self._reading = connect, address, reading
         self._tracks, self._playlist = connection.tracks, connection.format in ("hls", "dash")
         usual = LOST_DEVICE_SECONDS if address.kind == "device" else protocols.RECONNECT_SECONDS
-        self._patience = usual if reading.reconnect is None else reading.reconnect
+        self._reconnect_seconds = usual if reading.reconnect is None else reading.reconnect
         self._queue, self._stop = PacketQueue(may_skip=not self._playlist), threading.Event()
         self._thread: threading.Thread | None = None
         self._error: BaseException | None = None
@@ -92,7 +92,7 @@ class LiveReader(PacketReader):
         self._thread.start()
         # FFmpeg's devices can neither be interrupted nor opened a second time.
         stuck = self._address.kind == "device" and self.connection.format != "v4l2"
-        patience = max(self._patience, LOST_DEVICE_SECONDS)
+        patience = max(self._reconnect_seconds, LOST_DEVICE_SECONDS)
         try:
             yield from self._queue.parcels(patience if stuck and patience < math.inf else None)
         except TimeoutError:
@@ -107,7 +107,7 @@ class LiveReader(PacketReader):
         try:
             fresh = self._pass_on(replayed=False)
             while not (self._stop.is_set() or self._is_over(fresh)):
-                self.is_away = True
+                self.is_reconnecting = True
                 if (replayed := self._reconnect()) is None:
                     break
                 fresh = self._pass_on(replayed)
@@ -132,7 +132,7 @@ class LiveReader(PacketReader):
             if dts is not None:
                 self._newest[key] = dts
             if track.kind == "video":
-                fresh, self.is_away = True, False
+                fresh, self.is_reconnecting = True, False
                 if self._address.protocol.web and parcel.packet.is_keyframe:
                     self._keyframes.append(_fingerprint(parcel))
                 if replayed and track is self.connection.video:
@@ -167,12 +167,12 @@ class LiveReader(PacketReader):
         reason = lost.error or "the stream ended"
         # A web server ends a file or a playlist as it ends a stream. Asking again tells which.
         quiet = self._address.protocol.web and not lost.error
-        if self._patience and not quiet:
+        if self._reconnect_seconds and not quiet:
             log.warning("%s: %s; trying to reconnect", name, reason)
         try:
-            if not self._patience and not quiet:
+            if not self._reconnect_seconds and not quiet:
                 raise Unreachable
-            connection = wait_for(self._connect, self._address, self._patience, self._stop)
+            connection = wait_for(self._connect, self._address, self._reconnect_seconds, self._stop)
         except RtmapError as error:
             self._give_up(reason, lost, error)
             return None
@@ -191,7 +191,7 @@ class LiveReader(PacketReader):
         return replayed
 
     def _give_up(self, reason: str, lost: Connection, error: RtmapError) -> None:
-        outcome = f"{reason}; gave up after waiting {self._patience:g} s for it"
+        outcome = f"{reason}; gave up after waiting {self._reconnect_seconds:g} s for it"
         if self._stop.is_set():
             return
         if not isinstance(error, Unreachable):

@@ -17,7 +17,7 @@ class PacketReader:
         self.connection = connection
         self.failure: str | None = None
         """After reading: why it ended before its end."""
-        self.is_away = False
+        self.is_reconnecting = False
         """Whether the connection is being made anew."""
 
     def parcels(self, clock: Clock) -> Iterator[TrackPacket]:

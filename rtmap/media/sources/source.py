@@ -112,8 +112,6 @@ class Source(ABC):
     """The duration that was asked for."""
     live: bool = False
     """Whether it can be read only once, as it comes."""
-    paced: bool = False
-    """Whether the sender goes on, whether or not we keep up."""
     segmented: bool = False
     """Whether seconds of it come at once, as from a playlist."""
     tracks: Sequence[Track] = ()
@@ -144,7 +142,7 @@ class Source(ABC):
         return None if self.seconds is None else max(round(self.seconds * self.rate), 1)
 
     @property
-    def is_away(self) -> bool:
+    def is_reconnecting(self) -> bool:
         """Whether it has been lost, and has given no frame since."""
         return False
 

@@ -14,6 +14,7 @@ from ...errors import RtmapError
 from .. import cameras, protocols
 from ..address import Address
 from ..options import InputOptions
+from ..policy import LivePolicy
 from ..pyav import fraction
 from . import live_reader, rates
 from .camera import Camera
@@ -57,15 +58,14 @@ class VideoSource(Source):
 
     def _first_connection(self) -> Connection:
         address, patience = self.address, self._reading.reconnect
-        if address.scheme in ("udp", "rtp") and patience is None:
-            # Nothing tells a sender that has not begun from one that is not there.
+        if address.protocol.connectionless and patience is None:
             seconds = protocols.CONNECT_SECONDS
             return live_reader.wait_for(self._connect, address, seconds, threading.Event())
         try:
             limit = (patience or math.inf) if address.listens else protocols.CONNECT_SECONDS
             return self._connect(None if math.isinf(limit) else limit)
         except Unreachable as error:
-            if not patience or address.listens or address.kind not in ("url", "device"):
+            if not (patience and LivePolicy(address).retries_opening):
                 raise
             log.warning("%s; waiting for it", error)
         try:
@@ -76,7 +76,6 @@ class VideoSource(Source):
     def _describe(self, connection: Connection) -> None:
         address, start = self.address, self._reading.start
         self.live = not connection.stored
-        self.paced = address.kind == "device" or address.protocol.paced
         self.segmented = connection.format in ("hls", "dash")
         self.codec, self.is_still = connection.video.codec or "", connection.is_still
         self.tracks = () if self.is_still else connection.tracks
@@ -92,6 +91,7 @@ class VideoSource(Source):
             self.seconds = max(connection.seconds - float(start or 0), 0)
         if self.length:
             self.seconds = min(self.seconds or float(self.length), float(self.length))
+        self._policy = LivePolicy(self)
         self._find_times(connection)
         if start and not self.live:
             self.restart()
@@ -114,8 +114,9 @@ class VideoSource(Source):
         if connection.skipped and not self.live:
             log.info("it starts between keyframes: %d frames cannot be shown", connection.skipped)
         self._opens = max(times[0], begins) if times else begins
-        self._cut_in = bool(times) and (self.paced or bool(connection.skipped))
-        if self._cut_in and (self.paced or not start):
+        joins = self._policy.joins_midstream
+        self._cut_in = bool(times) and (joins or bool(connection.skipped))
+        if self._cut_in and (joins or not start):
             begins = self._opens = times[0]
         if start is not None or self._cut_in or self.live or self._may_jump:
             self.origin = begins + (start or 0)
@@ -125,7 +126,7 @@ class VideoSource(Source):
 
     def _start(self, connection: Connection, decode: bool = True) -> None:
         self._reader = PacketReader(connection)
-        if self.live and self.address.kind != "pipe":
+        if self._policy.reconnects:
             self._reader = live_reader.LiveReader(
                 connection, self._connect, self.address, self._reading
             )
@@ -243,20 +244,19 @@ class VideoSource(Source):
         return self._clock.jumped
 
     @property
-    def is_away(self) -> bool:
-        return self._reader.is_away
+    def is_reconnecting(self) -> bool:
+        return self._reader.is_reconnecting
 
     def loss(self) -> str | None:
         failure = None if self._cut.reached and self.live else self._reader.failure
-        # A few lost packets are normal on the air, and get only a warning.
-        damage = [] if self.paced else self._losses.report(self.first.pts or 0)
+        damage = [] if self._policy.tolerates_damage else self._losses.report(self.first.pts or 0)
         return "; ".join(filter(None, [failure, *damage])) or None
 
     def remarks(self) -> list[str]:
         remarks = self._reader.remarks()
         if self._clock.skipped:
             remarks.append(f"{self._clock.skipped} frames after a join had no keyframe to lean on")
-        return remarks + (self._losses.report(None) if self.paced else [])
+        return remarks + (self._losses.report(None) if self._policy.tolerates_damage else [])
 
     def stop(self) -> None:
         self._reader.stop()

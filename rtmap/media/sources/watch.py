@@ -1,10 +1,11 @@
-"""Says when a live source is quiet, unless something else has said why."""
+"""Warns when a live source falls silent."""
 
 import logging
 from collections.abc import Callable
 
 from ..address import Address
 from ..options import InputOptions
+from ..policy import LivePolicy
 from . import demuxer
 from .source import Source
 
@@ -12,25 +13,24 @@ log = logging.getLogger("rtmap")
 
 
 class Watch:
-    """To be called with the seconds since the last frame."""
+    """The reader calls a watch, now and then, with the seconds since the last frame."""
 
-    def __init__(self, address: Address, explained: Callable[[], bool]) -> None:
-        self._address, self._explained, self._last = address, explained, 0.0
+    def __init__(self, address: Address, warns: Callable[[], bool]) -> None:
+        self._address, self._warns, self._last = address, warns, 0.0
 
     @classmethod
     def opening(cls, address: Address, reading: InputOptions) -> "Watch":
-        retried = address.kind in ("url", "device") and not address.listens
-        return cls(address, lambda: retried and bool(reading.reconnect))
+        """Watches the opening of an input, unless its retries give their own warning."""
+        retried = LivePolicy(address).retries_opening and reading.reconnect
+        return cls(address, lambda: address.live and not retried)
 
     @classmethod
     def of(cls, source: Source) -> "Watch":
-        # A playlist is quiet between segments, and an open UDP or TCP stream reports for itself.
-        address = source.address
-        reports = address.protocol.web or address.scheme in ("udp", "rtp", "tcp")
-        return cls(address, lambda: reports or source.is_away)
+        """Watches an open source, except while it reconnects."""
+        policy = LivePolicy(source)
+        return cls(source.address, lambda: policy.reports_silence and not source.is_reconnecting)
 
     def __call__(self, waited: float) -> None:
-        stalled = self._address.live and self._last < demuxer.STALL_SECONDS <= waited
-        if stalled and not self._explained():
+        if self._last < demuxer.STALL_SECONDS <= waited and self._warns():
             log.warning("no frame from %s for %.0f s; still waiting", self._address.name, waited)
         self._last = waited
