@@ -5,7 +5,6 @@ import json
 import math
 import mmap
 import os
-import subprocess
 import sys
 import tempfile
 import threading
@@ -15,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import RtmapError
+from ..media.child import ChildProcess
 from ..media.options import Size
 from . import controls
 
@@ -24,8 +24,7 @@ if TYPE_CHECKING:
 _USE_HTTP = "use --http PORT to watch in a browser instead"
 _LARGEST = (1280, 720)
 _SMALLEST_WIDTH = 480
-_BESIDE_A_RECORDING = 10
-"""The window's niceness."""
+_NICENESS_WHILE_RECORDING = 10
 _SLOTS = 3
 """Pictures in the shared memory, so that none is written while the window reads it."""
 _REFRESH_SECONDS = 0.25
@@ -68,7 +67,6 @@ class Window(contextlib.ExitStack):
     def __init__(self, viewer: "Viewer", size: Size) -> None:
         super().__init__()
         self._viewer, self._size = viewer, size
-        self._closing = False
 
     def __enter__(self) -> "Window":
         with contextlib.ExitStack() as undo:
@@ -87,29 +85,21 @@ class Window(contextlib.ExitStack):
         memory.write_bytes(bytes(_SLOTS * width * height * 3))
         with memory.open("rb+") as stream:
             self._shared = mmap.mmap(stream.fileno(), 0)
-        program = Path(__file__).with_name("window_process.py")
-        title = f"rtmap: {Path(self._viewer.status()['source']).name}".encode(
-            "ascii", "replace"
-        ).decode()
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", program, memory, *map(str, self._size), title],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=self._errors,
-            text=True,
-        )
-        self.callback(self._close)
-        if self._viewer.status()["recorded"] is not None:
+        status = self._viewer.status()
+        title = f"rtmap: {Path(status['source']).name}".encode("ascii", "replace").decode()
+        self._child = ChildProcess(f"{__package__}.window_process", stderr=self._errors)
+        self.callback(self._child.close)
+        if status["recorded"] is not None:
             with contextlib.suppress(AttributeError, OSError):  # Windows has no such call.
-                os.setpriority(os.PRIO_PROCESS, self._process.pid, _BESIDE_A_RECORDING)
-        assert self._process.stdout
-        if self._process.stdout.readline() != "ready\n":
+                os.setpriority(os.PRIO_PROCESS, self._child.process.pid, _NICENESS_WHILE_RECORDING)
+        self._child.send((str(memory), self._size, title))
+        if next(iter(self._child), None) != "ready":
             raise self._failure()
         for work in (self._listen, self._send):
             threading.Thread(target=work, daemon=True).start()
 
     def _failure(self) -> RtmapError:
-        self._process.wait()
+        self._child.process.wait()
         self._errors.seek(0)
         lines = self._errors.read().decode(errors="replace").splitlines()
         telling = [
@@ -119,39 +109,32 @@ class Window(contextlib.ExitStack):
         return RtmapError(f"the window could not be shown ({cause}): {_USE_HTTP}")
 
     def check(self) -> None:
-        if self._process.poll():
+        if self._child.process.poll():
             raise self._failure()
 
     def _listen(self) -> None:
-        for line in self._process.stdout or ():
-            if line.startswith("shown "):
-                self._viewer.statistics.add(*json.loads(line.removeprefix("shown ")))
-            elif line.startswith("size "):
-                self._viewer.fit_into(tuple(json.loads(line.removeprefix("size "))))
-            elif command := controls.BY_KEY.get(line.removeprefix("key ").removesuffix("\n")):
+        for event, value in self._child:
+            if event == "shown":
+                self._viewer.statistics.add(*value)
+            elif event == "size":
+                self._viewer.fit_into(value)
+            elif command := controls.BY_KEY.get(value):
                 self._viewer.command(command)
-        if not self._process.wait():
+        if not self._child.process.wait():
             self._viewer.command("quit")
 
     def _send(self) -> None:
         number, offset, frame, viewer = 0, 0, (0, 0.0), self._viewer
         shape: tuple[int, ...] = (*viewer.size[::-1], 3)
-        with contextlib.suppress(OSError, ValueError):  # The window has gone.
-            while not self._closing:
-                if found := viewer.views.after(number, _REFRESH_SECONDS):
-                    number, view = found
-                    offset = (offset + len(self._shared) // _SLOTS) % len(self._shared)
-                    shape, frame = view.bgr.shape, (view.number, view.arrived)
-                    np.ndarray(shape, np.uint8, self._shared, offset)[...] = view.bgr
-                status = viewer.status()
-                charts = json.dumps(status["charts"])
-                message = json.dumps([offset, shape, frame, overlay_lines(status), charts])
-                print(message, file=self._process.stdin, flush=True)
-
-    def _close(self) -> None:
-        self._closing = True
-        self._process.kill()
-        self._process.wait()
-        with contextlib.suppress(OSError):
-            assert self._process.stdin
-            self._process.stdin.close()
+        while True:
+            if found := viewer.views.after(number, _REFRESH_SECONDS):
+                number, view = found
+                offset = (offset + len(self._shared) // _SLOTS) % len(self._shared)
+                shape, frame = view.bgr.shape, (view.number, view.arrived)
+                np.ndarray(shape, np.uint8, self._shared, offset)[...] = view.bgr
+            status = viewer.status()
+            charts = json.dumps(
+                status["charts"]
+            )  # Unpickling a Chart would load PyAV in the child.
+            if not self._child.send((offset, shape, frame, overlay_lines(status), charts)):
+                return

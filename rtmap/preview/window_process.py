@@ -1,11 +1,11 @@
-"""The window, as a program of its own: `python window_process.py MEMORY WIDTH HEIGHT TITLE`.
+"""A child process that draws the preview's window.
 
 PyAV and OpenCV each bundle part of libxcb, and if PyAV loads first, cv2.imshow hangs. In its own
 process the window is safe from that, and draws without holding up the mapper.
 
-Each line on standard input is JSON: the offset and shape of a picture in the shared memory, a list
-that names its frame, the overlay's lines, and the JSON of the charts. Standard output has "ready",
-"key NAME", "size [WIDTH, HEIGHT]", and "shown" with that list and the time.
+The parent sends the shared memory's path, the size and the title, and the child answers "ready".
+Each later message has a picture's offset and shape, its frame's number and arrival time, the
+overlay's lines, and the charts as JSON. The child reports "key", "size" and "shown" events.
 """
 
 import contextlib
@@ -14,8 +14,6 @@ import functools
 import json
 import mmap
 import queue
-import signal
-import sys
 import threading
 import time
 from typing import Any
@@ -23,6 +21,8 @@ from typing import Any
 import cv2
 import numpy as np
 from numpy.typing import NDArray
+
+from ..media.child import Channel
 
 _FONT = cv2.FONT_HERSHEY_SIMPLEX
 _KEY_NAMES = {
@@ -33,10 +33,6 @@ _KEY_NAMES = {
     **dict.fromkeys((65363, 2555904, 63235), "ArrowRight"),
     **dict.fromkeys((65364, 2621440, 63233), "ArrowDown"),
 }
-
-
-def _say(line: str) -> None:
-    print(line, flush=True)
 
 
 def _write(picture: NDArray[Any], text: str, x: float, y: float, bgr: Any = (255,) * 3) -> None:
@@ -84,10 +80,10 @@ def _draw(
     return shown
 
 
-def _listen(messages: "queue.SimpleQueue[str]") -> None:
-    for line in sys.stdin:
-        messages.put(line)
-    messages.put("")
+def _listen(parent: Channel, messages: queue.SimpleQueue[Any]) -> None:
+    for message in parent:
+        messages.put(message)
+    messages.put("end")
 
 
 def _use_system_x11() -> None:
@@ -99,20 +95,19 @@ def _use_system_x11() -> None:
         ctypes.CDLL("libX11-xcb.so.1", ctypes.RTLD_GLOBAL)
 
 
-def main(memory: str, width: int, height: int, title: str) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides when to stop.
+def main(parent: Channel) -> None:
+    memory, size, title = parent.receive()
     _use_system_x11()
     cv2.setNumThreads(1)
     with open(memory, "rb") as stream:
         shared = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
-    size = width, height
     cv2.namedWindow(title, cv2.WINDOW_NORMAL | cv2.WINDOW_KEEPRATIO | cv2.WINDOW_GUI_NORMAL)
-    cv2.imshow(title, np.zeros((height, width, 3), np.uint8))
+    cv2.imshow(title, np.zeros((size[1], size[0], 3), np.uint8))
     cv2.resizeWindow(title, *size)
     cv2.waitKey(50)
-    messages: queue.SimpleQueue[str] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(messages,), daemon=True).start()
-    _say("ready")
+    messages: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(parent, messages), daemon=True).start()
+    parent.send("ready")
     while cv2.getWindowProperty(title, cv2.WND_PROP_VISIBLE) != 0:
         try:
             # OpenCV remembers only the last key, so it must be asked often.
@@ -121,22 +116,18 @@ def main(memory: str, width: int, height: int, title: str) -> None:
                 message = messages.get()
         except queue.Empty:
             message = None
-        if message == "":
+        if message == "end":
             return
         if message:
             *_, wide, high = cv2.getWindowImageRect(title)
             if wide > 0 and max(abs(wide - size[0]), abs(high - size[1])) > 4:
                 size = wide, high
-                _say(f"size {json.dumps(size)}")
-            offset, shape, frame, lines, charts = json.loads(message)
+                parent.send(("size", size))
+            offset, shape, frame, lines, charts = message
             picture = np.ndarray(shape, np.uint8, shared, offset)
             cv2.imshow(title, _draw(picture, size, lines, charts))
         key = cv2.waitKeyEx(1)  # The window is painted in here.
         if message:
-            _say(f"shown {json.dumps([*frame, time.monotonic()])}")
+            parent.send(("shown", (*frame, time.monotonic())))
         if key in _KEY_NAMES or 32 <= key < 127:
-            _say(f"key {_KEY_NAMES.get(key) or chr(key).lower()}")
-
-
-if __name__ == "__main__":
-    main(sys.argv[1], int(sys.argv[2]), int(sys.argv[3]), sys.argv[4])
+            parent.send(("key", _KEY_NAMES.get(key) or chr(key).lower()))

@@ -1,16 +1,11 @@
 """An outlet to a server, which may be away at the start and may go away at any time."""
 
-import contextlib
 import logging
 import math
-import os
-import pickle
 import subprocess
-import sys
 import threading
 import time
 from fractions import Fraction
-from pathlib import Path
 from typing import Any
 
 import av
@@ -18,6 +13,7 @@ import av
 from ...errors import RtmapError
 from .. import protocols
 from ..address import Address
+from ..child import ChildProcess
 from ..policy import LivePolicy
 from ..pyav import Packet, fraction, stage
 from .muxers import Muxer
@@ -69,59 +65,26 @@ def _pace(format: str, policy: LivePolicy) -> Pace | None:
     return Pace(math.inf) if format == "rtsp" else None
 
 
-class _Sender:
-    """One try at a connection. See sender.py."""
+class _Sender(ChildProcess):
+    """One attempt at a connection, which sender.py makes in a child process."""
 
-    def __init__(self, order: dict[str, Any]) -> None:
+    def __init__(self, setup: dict[str, Any]) -> None:
+        # In its own session it gets no signal from the terminal, so rtmap can end the stream well.
+        module = f"{__package__}.sender"
+        super().__init__(module, stderr=subprocess.DEVNULL, start_new_session=True)
         self.began, self.connected = time.monotonic(), False
-        self.answered = threading.Event()
-        """Set when it is connected, or has ended."""
-        self.kind, self.cause = "", "the connection ended"
-        paths = [*map(os.path.abspath, sys.path), str(Path(__file__).parents[3])]
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", f"from {__package__}.sender import main; main()"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(paths), "OPENBLAS_NUM_THREADS": "1"},
-            start_new_session=True,  # Ctrl-C is for rtmap, which then ends the stream properly.
-        )
-        self._listener = threading.Thread(target=self._listen, daemon=True)
-        self._listener.start()
-        self.send(order)  # Not as arguments, which other users could read.
+        self.error, self.cause = "", "the connection ended"
+        self.ended = threading.Event()
+        threading.Thread(target=self._listen, daemon=True).start()
+        self.send(setup)
 
     def _listen(self) -> None:
-        assert self._process.stdout is not None
-        with self._process.stdout as lines:
-            for line in lines:
-                if text := line.decode(errors="replace").strip():
-                    self.kind, _, cause = text.partition(" ")
-                    self.cause = cause[:1].lower() + cause[1:]
-                else:
-                    self.connected = True
-                    self.answered.set()
-        self.answered.set()
-
-    def send(self, thing: object) -> bool:
-        assert self._process.stdin is not None
-        try:
-            self._process.stdin.write(pickle.dumps(thing))
-            self._process.stdin.flush()
-        except (OSError, ValueError):
-            return False
-        return True
-
-    def has_ended(self, seconds: float) -> bool:
-        self._listener.join(seconds)
-        return not self._listener.is_alive()
-
-    def end(self) -> None:
-        self._process.kill()
-        self._process.wait()
-        self._listener.join()
-        with contextlib.suppress(OSError):
-            assert self._process.stdin is not None
-            self._process.stdin.close()
+        for event, cause in self:
+            if event == "connected":
+                self.connected = True
+            else:
+                self.error, self.cause = event, cause[:1].lower() + cause[1:]
+        self.ended.set()
 
 
 class NetworkMuxer(Muxer):
@@ -141,8 +104,8 @@ class NetworkMuxer(Muxer):
         options |= protocols.trust(address.scheme)
         if "pkt_size" in address.url:
             options.pop("pkt_size", None)
-        self._order: dict[str, Any] = {"url": address.url, "format": format, "options": options}
-        self._order["pace"] = _pace(format, policy)
+        self._setup: dict[str, Any] = {"url": address.url, "format": format, "options": options}
+        self._setup["pace"] = _pace(format, policy)
         self._address, self._policy, self._reconnect_seconds = address, policy, reconnect_seconds
         self._sender: _Sender | None = None
         self._stopped = threading.Event()
@@ -155,10 +118,10 @@ class NetworkMuxer(Muxer):
         """Sound that has come ahead of that keyframe."""
 
     def prepare(self) -> None:
-        self._order |= {
+        self._setup |= {
             "streams": [_described(stream) for stream in self.container.streams],
             "tags": dict(self.container.metadata),
-            "patience": protocols.CONNECT_SECONDS,
+            "write_seconds": protocols.CONNECT_SECONDS,
             "connect_seconds": 0 if self._address.listens else 2 * protocols.CONNECT_SECONDS,
         }
 
@@ -180,7 +143,7 @@ class NetworkMuxer(Muxer):
         """Takes connecting a step further, and never waits. Gives whether the server is there."""
         now, sender = time.monotonic(), self._sender
         if sender is None:
-            self._sender = _Sender(self._order) if now >= self._next_try else None
+            self._sender = _Sender(self._setup) if now >= self._next_try else None
             return False
         if sender.connected:
             if self._cause:
@@ -193,10 +156,9 @@ class NetworkMuxer(Muxer):
             limit = (
                 max(limit, self._deadline) if self._was_up or self._reconnect_seconds else now + 1
             )
-        if sender.answered.is_set() or now > limit:
-            cause = sender.cause if sender.answered.is_set() else "the server did not answer"
+        if (ended := sender.ended.is_set()) or now > limit:
             self._drop()
-            self._refused(sender.kind, cause)
+            self._refused(sender.error, sender.cause if ended else "the server did not answer")
         return False
 
     def _refused(self, kind: str, cause: str) -> None:
@@ -222,10 +184,10 @@ class NetworkMuxer(Muxer):
         sender, self._sender, self._up = self._sender, None, False
         self._next_try = time.monotonic() + _RETRY_SECONDS
         if sender:
-            sender.end()
+            sender.close()
 
     def _lost(self, sender: _Sender) -> None:
-        sender.has_ended(_STOP_SECONDS)
+        sender.ended.wait(_STOP_SECONDS)
         self._drop()
         if not self._waiting_time or self._policy.uploads:  # A second upload replaces the first.
             raise self._error(sender.cause)
@@ -272,11 +234,11 @@ class NetworkMuxer(Muxer):
                 raise self._error(f"{self._cause}; the source ended before the server was back")
             return
         sender.send(None)
-        while not sender.has_ended(_POLL_SECONDS) and time.monotonic() < deadline:
+        while not sender.ended.wait(_POLL_SECONDS) and time.monotonic() < deadline:
             if self._stopped.is_set():
                 deadline = min(deadline, time.monotonic() + _STOP_SECONDS)
         self._drop()
-        if sender.kind and not self._stopped.is_set():
+        if sender.error and not self._stopped.is_set():
             raise self._error(sender.cause)
 
     def close(self) -> None:
