@@ -1,4 +1,4 @@
-"""Which frames of a camera or a broadcast to drop, to stay close behind it."""
+"""Measures how far a job lags behind its source, and decides which frames are too late."""
 
 import math
 
@@ -8,21 +8,22 @@ _TRIAL_SECONDS, _LEAST_GAIN_SECONDS = 1.0, 0.1
 
 
 class Lateness:
-    """A frame's lag is our clock less its timestamp. Only the lag above a baseline is our doing.
+    """A frame's lag is our clock less its timestamp. Only lag above a baseline is rtmap's doing.
 
     The source's clock can slip too, by drift or after an outage, and the baseline must follow it.
     An empty queue shows that we have caught up, unless it is our own dropping that emptied it.
     """
 
-    def __init__(self, longest_seconds: float = LONGEST_LAG_SECONDS) -> None:
-        self._longest_seconds = longest_seconds
+    def __init__(self) -> None:
+        self.lag_seconds = 0.0
+        """The last frame lagged this far above the baseline."""
         self._baseline = math.inf
         self._last_drop = -math.inf
         self._trial: tuple[float, float] | None = None
-        """In a run of dropped frames, an earlier clock and lag to measure its gain from."""
+        """A run of drops is judged by how much it has gained on this earlier clock and lag."""
 
     def has_waited(self, seconds: float) -> None:
-        """After so long with nothing to do, whatever lag the next frame has is the source's."""
+        """Notes an idle wait. After a long one, the next frame's lag is the source's own."""
         if seconds >= LONGEST_LAG_SECONDS:
             self._baseline, self._trial = math.inf, None
 
@@ -36,7 +37,8 @@ class Lateness:
             if self._trial[1] - lag < _LEAST_GAIN_SECONDS:
                 self._baseline = lag  # Dropping does not help, so this lag is the source's.
             self._trial = None
-        if lag - self._baseline <= self._longest_seconds:
+        self.lag_seconds = lag - self._baseline
+        if self.lag_seconds <= LONGEST_LAG_SECONDS:
             self._trial = None
             return False
         self._last_drop, self._trial = now, self._trial or (now, lag)

@@ -12,6 +12,7 @@ from ..errors import RtmapError
 from ..media import pyav
 from ..media.policy import LivePolicy
 from ..media.sinks.geometry import Geometry
+from ..media.sinks.pacing import Pacer
 from ..media.sinks.sink import Sink
 from ..media.sources.source import Item, Source
 from ..media.sources.watch import Watch
@@ -58,7 +59,7 @@ class _Stopped(Exception):
 
 
 class Run:
-    """It takes over the source and the sink, and closes them."""
+    """Takes over a source and a sink, and closes both. With a `pacer` it runs in real time."""
 
     def __init__(
         self,
@@ -67,30 +68,28 @@ class Run:
         sink: Sink,
         policy: LivePolicy,
         progress: Progress | None = None,
+        pacer: Pacer | None = None,
     ) -> None:
         self._source, self._stage, self._sink, self._progress = source, stage, sink, progress
-        self._policy, self._depth = policy, queue_depth(source, policy)
+        self._policy, self._pacer, self._depth = policy, pacer, queue_depth(source, policy)
         self._expected = 1 if sink.takes_one else source.expected_frames
         self._done = self._dropped = 0
-        self._lateness, self._watch = Lateness(), Watch.of(source)
+        self.lateness, self._watch = Lateness(), Watch.of(source)
         self._stop = threading.Event()
         self._writer: WriterThread[Item] = WriterThread(sink.write, sink.finish, self._depth)
         self._reader: ReaderThread[Item] | None = None
 
-    @property
-    def backlog(self) -> int:
-        """Items that have been read, and wait."""
-        return self._reader.backlog if self._reader else 0
-
     def stop(self) -> None:
-        """Ends it early, and keeps what is written. It may be called from any thread."""
+        """Ends the run early, and keeps what is written. Any thread may call it."""
         self._stop.set()
         self._sink.stop()
+        if self._pacer:
+            self._pacer.stop()
 
     def _check(self, waited_seconds: float = 0) -> None:
         self._writer.check()
         self._watch(waited_seconds)
-        self._lateness.has_waited(waited_seconds)
+        self.lateness.has_waited(waited_seconds)
         if self._stop.is_set():
             raise _Stopped
 
@@ -99,15 +98,19 @@ class Run:
         if self._progress:
             self._progress(self._done, self._expected)
 
+    def _is_late(self, frame: av.VideoFrame, backlog: int) -> bool:
+        seconds = pyav.seconds(frame)
+        if self._pacer and self._pacer.wait(seconds):
+            backlog = 0  # Frames that queue up before their time are no backlog.
+        return self.lateness.is_late(time.monotonic(), seconds, backlog)
+
     def _wanted(self, reader: ReaderThread[Item]) -> Iterator[Item]:
         """Leaves out the frames that are late, and those that the output's rate has no use for."""
         for item in reader:
             self._check()
             if not isinstance(item, av.VideoFrame):
                 yield item
-            elif self._policy.drops_late_frames and self._lateness.is_late(
-                time.monotonic(), pyav.seconds(item), reader.backlog
-            ):
+            elif self._is_late(item, reader.backlog) and self._policy.drops_late_frames:
                 self._dropped += 1
             elif self._sink.wants(item):
                 yield item

@@ -12,7 +12,7 @@ import time
 import av
 
 from ..jobs.job import Job
-from ..jobs.lateness import LONGEST_LAG_SECONDS, Lateness
+from ..jobs.lateness import LONGEST_LAG_SECONDS
 from ..jobs.run import Progress, Run, at_once, mapping
 from ..mapper import ToneMapper
 from ..media import pyav
@@ -47,9 +47,8 @@ class Recorder(contextlib.AbstractContextManager["Recorder"]):
         self._source, self._look_state = source, look_state
         self._policy = policy = LivePolicy(source, job.target)
         self._sink = job.sink(source, policy)
-        self._run = Run(source, at_once(self._process), self._sink, policy, progress)
-        self._pacer = Pacer() if policy.paces_preview else None
-        self._lateness = Lateness(_BEHIND_SECONDS)
+        pacer = Pacer() if policy.paces_preview else None
+        self._run = Run(source, at_once(self._process), self._sink, policy, progress, pacer)
         self._offered, self._unoffered = -math.inf, 0
         self._zero: float | None = None
         self._thread = threading.Thread(target=self._record, daemon=True)
@@ -62,14 +61,11 @@ class Recorder(contextlib.AbstractContextManager["Recorder"]):
             self._map(self._look_state.mapper_for(name), self._source.first)
 
     def _process(self, frame: av.VideoFrame) -> av.VideoFrame:
-        seconds = pyav.seconds(frame)
-        if self._pacer:
-            self._pacer.wait(seconds)
-        now, mapper = time.monotonic(), self._look_state.mapper
+        seconds, now, mapper = pyav.seconds(frame), time.monotonic(), self._look_state.mapper
         mapped = self._map(mapper, frame)
         self._zero = seconds if self._zero is None else self._zero
         self.position, self._unoffered = seconds - self._zero, self._unoffered + 1
-        behind = self._lateness.is_late(now, seconds, self._run.backlog)
+        behind = self._run.lateness.lag_seconds > _BEHIND_SECONDS
         if not behind or now - self._offered > _SPARING_SECONDS:
             self.newest.put(Arrival(frame, now, mapped, mapper._pipeline.last), self._unoffered)
             self._offered, self._unoffered = now, 0
@@ -88,8 +84,6 @@ class Recorder(contextlib.AbstractContextManager["Recorder"]):
     def close(self) -> None:
         """Finishes the recording, and raises if it has failed."""
         self._run.stop()
-        if self._pacer:
-            self._pacer.stop()
         seconds = self._policy.finish_seconds
         self._thread.join(seconds and seconds + self._policy.writer_close_seconds + 0.1)
         if self._thread.is_alive():

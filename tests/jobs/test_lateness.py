@@ -60,6 +60,16 @@ def test_nothing_is_dropped_when_a_source_returns_with_its_sound_waiting():
     assert not any(lateness.is_late(stamp + 3, stamp, backlog=2) for stamp in STAMPS[1:])
 
 
+def test_a_small_lag_shows_until_a_wait_explains_it():
+    """The preview's recorder starves its viewer on this lag."""
+    lateness = Lateness()
+    assert not any(lateness.is_late(now, pts, backlog=2) for now, pts in ((0, 0), (1.1, 1)))
+    assert lateness.lag_seconds == pytest.approx(0.1)
+    lateness.has_waited(3)
+    assert not lateness.is_late(5, 2, backlog=2)
+    assert lateness.lag_seconds == 0
+
+
 def test_it_catches_up_wholly_after_being_held_up():
     delays = play(STAMPS, np.where(STAMPS == 60, 5, 0.005))
     assert np.nanmax(delays) < LONGEST_LAG_SECONDS + 0.01

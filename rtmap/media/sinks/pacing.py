@@ -14,11 +14,14 @@ class Pacer:
         self._zero: float | None = None
         self._stopped = threading.Event()
 
-    def wait(self, seconds: float) -> None:
+    def wait(self, seconds: float) -> bool:
+        """Waits until a timestamp is due. Returns False if it was overdue."""
         now, seconds = time.monotonic(), seconds / self._speed
         if self._zero is None or now - self._zero - seconds > _CATCH_UP_SECONDS:
             self._zero = now - seconds
-        self._stopped.wait(self._zero + seconds - self._lead - now)
+        early_seconds = self._zero + seconds - self._lead - now
+        self._stopped.wait(early_seconds)
+        return early_seconds > 0
 
     def stop(self) -> None:
         self._stopped.set()
