@@ -24,7 +24,7 @@ from ..media.sources.inputs import open_source
 from ..reporting.progress import Shares
 from . import survey
 from .job import Job, Progress
-from .notes import Named
+from .notes import FileNameFilter
 from .survey import STILLS
 from .worker_process import WorkerProcess
 
@@ -33,32 +33,32 @@ log = logging.getLogger("rtmap")
 Runner = Callable[[Job, Progress | None], int]
 
 SIDE_BY_SIDE = 16
-"""Files in hand at once when a cluster does the work, so that short ones keep it busy."""
+"""A cluster gets so many files at once, so that short ones keep it busy."""
 
 _SDR = "SDR and left alone"
 _OUTCOMES = ("converted", "done before", _SDR, "failed")
 
 
 def _folded(path: Path) -> str:
-    """Many file systems ignore case, and how an accent is spelled."""
+    """Normalises a name, since many file systems ignore case and how an accent is spelled."""
     return unicodedata.normalize("NFC", str(path)).casefold()
 
 
 def output_names(inputs: list[Path], video_suffix: str) -> dict[Path, Path]:
-    """a.mov becomes a.mp4. Inputs that would share a name keep their own ending in it too."""
+    """Names each output: a.mov becomes a.mp4, or a.mov.mp4 if two inputs would share a name."""
     names, taken = {}, set[str]()
-    for modest in (False, True):
+    for companion in (False, True):
         suffixes = {
             path: ".png" if path.suffix.lower() in STILLS else video_suffix
             for path in inputs
-            if (path.suffix.lower() in survey.MODEST_STILLS) == modest
+            if (path.suffix.lower() in survey.COMPANION_STILLS) == companion
         }
-        claims = Counter(taken)
-        claims.update(_folded(path.with_suffix(suffix)) for path, suffix in suffixes.items())
-        taken |= {name for name, count in claims.items() if count == 1}
+        uses = Counter(taken)
+        uses.update(_folded(path.with_suffix(suffix)) for path, suffix in suffixes.items())
+        taken |= {name for name, count in uses.items() if count == 1}
         for path, suffix in suffixes.items():
             name, number = path.with_suffix(suffix), 1
-            if claims[_folded(name)] > 1:
+            if uses[_folded(name)] > 1:
                 name = path.with_name(path.name + suffix)
                 while _folded(name) in taken:
                     number += 1
@@ -69,7 +69,7 @@ def output_names(inputs: list[Path], video_suffix: str) -> dict[Path, Path]:
 
 
 def _examine(job: Job, _: Progress | None) -> tuple[str | None, bool]:
-    """Why the source is to be left alone, if it is; and whether it is a still."""
+    """Returns the reason to skip a file, if there is one, and whether the file is a still."""
     overrides = Overrides.from_arguments(job.look)
     header = None if job.origin.format else stills.header(Path(job.origin.name))
     if header and header.is_sdr and overrides.transfer in (None, "sdr"):
@@ -83,7 +83,7 @@ def _examine(job: Job, _: Progress | None) -> tuple[str | None, bool]:
 
 @contextlib.contextmanager
 def _dated_like(source: Path, target: Path) -> Iterator[None]:
-    """What is written meanwhile, whole or partial, gets the source's time of change."""
+    """Gives the output, whole or partial, the source's modification time."""
     status, written = source.stat(), atomic.free_partial_name(target.resolve())
     try:
         yield
@@ -98,7 +98,7 @@ def _dated_like(source: Path, target: Path) -> Iterator[None]:
 
 
 class Batch:
-    """Files are opened first in a process apart, so one that crashes it costs only that file."""
+    """Each file is opened first in a worker process, so a crash costs only that file."""
 
     def __init__(
         self,
@@ -125,7 +125,7 @@ class Batch:
                 "so a later run could not tell an unfinished one from one that is done"
             )
         self._failures: list[str] = []
-        self._apart = WorkerProcess()
+        self._worker = WorkerProcess()
 
     def _fail(self, error: RtmapError) -> None:
         log.warning("%s", error)
@@ -153,7 +153,7 @@ class Batch:
             job = Job(
                 origin, output_address(target, writing.format), self._reading, writing, self._look
             )
-            reason, is_still = self._apart.call(_examine, job, progress=None)
+            reason, is_still = self._worker.call(_examine, job, progress=None)
             if reason:
                 return reason, 0
             if animation and not is_still:
@@ -161,9 +161,9 @@ class Batch:
                 job = replace(job, target=output_address(target, writing.format), writing=writing)
             target.parent.mkdir(parents=True, exist_ok=True)
             log.info("%s → %s", source, target)
-            with _dated_like(source, target), Named(source):
+            with _dated_like(source, target), FileNameFilter(source):
                 if run is Job.run or is_still:
-                    return "converted", self._apart.call(Job.run, job, progress=progress)
+                    return "converted", self._worker.call(Job.run, job, progress=progress)
                 return "converted", run(job, progress)
         except OSError as error:
             self._fail(failure("write", target, error))
@@ -185,13 +185,13 @@ class Batch:
             threads.shutdown(wait=False, cancel_futures=True)
 
     def run(self, run: Runner, side_by_side: int, progress: Progress | None) -> int:
-        """Goes on past bad files, and raises at the end if there were any."""
+        """Converts every file it can, and raises at the end if any failed."""
         found = survey.Survey(self._source, self._target)
         for error in found.errors:
             self._fail(error)
         names = output_names(found.inputs, self._suffix)
         try:
-            with self._apart:
+            with self._worker:
                 results = self._convert_all(names, run, side_by_side, progress)
         finally:
             for folder in {name.parent for name in names.values()}:
@@ -200,7 +200,7 @@ class Batch:
             if outcome not in _OUTCOMES:
                 found.left[outcome].append(path)
         for reason in found.left:
-            # Whoever deletes the originals next would lose these without having been asked.
+            # These get a warning, because a user who deletes the originals next would lose them.
             level = logging.WARNING if reason in (survey.UNKNOWN, survey.LINK) else logging.INFO
             log.log(level, "%s", found.account(reason))
         counts = Counter(outcome if outcome in _OUTCOMES else _SDR for outcome, _ in results)

@@ -1,4 +1,4 @@
-"""One conversion: what is to be done, and how its source, mapper and sink are set up."""
+"""Describes one conversion, and sets up its source, mapper and sink."""
 
 import contextlib
 import logging
@@ -25,8 +25,8 @@ from ..media.sources.source import Source
 from ..media.sources.watch import Watch
 from ..media.threads import in_background
 from .lookahead import Lookahead
+from .run import MappingStage, Run, at_once, mapping
 from .run import Progress as Progress
-from .run import Run, Stage, at_once, mapping
 
 if TYPE_CHECKING:
     from ..mapper import ToneMapper
@@ -43,7 +43,7 @@ class Job:
     reading: InputOptions
     writing: OutputOptions
     look: Mapping[str, Any]
-    """The arguments of `ToneMapper`."""
+    """These are the keyword arguments of `ToneMapper`."""
 
     def encoding(self, policy: LivePolicy | None = None) -> AnyEncoding:
         """Chooses the encoding, and refuses an output that must not be written."""
@@ -58,7 +58,7 @@ class Job:
         return encoding
 
     def mapper(self, encoding: AnyEncoding) -> "ToneMapper":
-        from ..mapper import ToneMapper  # Loads Taichi.
+        from ..mapper import ToneMapper  # This import loads Taichi.
 
         return ToneMapper(**self.look, pixel_format=encoding.mapped_format)
 
@@ -79,8 +79,8 @@ class Job:
         policy: LivePolicy,
         geometry: Geometry,
         single: bool = False,
-    ) -> Stage:
-        """Sets up the mapping of the frames. For a `single` one, it looks ahead only if asked."""
+    ) -> MappingStage:
+        """Sets up the mapping. A `single` frame gets look-ahead only if the user asks for it."""
         asked, choices = self.reading.lookahead, mapper._pipeline.choices
         seconds = (0 if single else DEFAULT_LOOKAHEAD_SECONDS) if asked is None else float(asked)
         obstacles = {

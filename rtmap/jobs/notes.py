@@ -1,4 +1,4 @@
-"""Filters for the notes of one job, among others that run in other threads."""
+"""Filters the log messages of one job, while other jobs run in other threads."""
 
 import logging
 import threading
@@ -12,11 +12,11 @@ T = TypeVar("T")
 _changing = threading.Lock()
 
 Note = tuple[int, str]
-"""A level of `logging`, and the text."""
+"""A note is a `logging` level and a text."""
 
 
-class _Listener(logging.Filter):
-    """Hears the thread that enters it, and those that join it."""
+class _ThreadFilter(logging.Filter):
+    """Acts on the messages of the thread that enters it, and of threads that call `join`."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -24,7 +24,7 @@ class _Listener(logging.Filter):
 
     def __enter__(self) -> Self:
         self.join()
-        with _changing:  # A new list, since other threads may be going through the old one.
+        with _changing:  # The list is replaced, since other threads may be iterating over it.
             log.filters = [*log.filters, self]
         return self
 
@@ -44,7 +44,7 @@ class _Listener(logging.Filter):
         return hasattr(self._thread, "joined")
 
 
-class Named(_Listener):
+class FileNameFilter(_ThreadFilter):
     """Makes each warning say which file it is about."""
 
     def __init__(self, source: object) -> None:
@@ -58,7 +58,7 @@ class Named(_Listener):
         return True
 
 
-class Notes(_Listener):
+class NoteCollector(_ThreadFilter):
     """Gathers notes, so that each is said once however many pieces and passes give it."""
 
     def __init__(self, aloud: bool) -> None:

@@ -25,9 +25,9 @@ if TYPE_CHECKING:
 log = logging.getLogger("rtmap")
 
 Progress = Callable[[int, int | None], None]
-Process = Callable[[av.VideoFrame], av.VideoFrame]
-Stage = Callable[[Iterable[Item]], Iterator[Item]]
-"""Gives the items in their order, with the frames mapped. It may read ahead."""
+MapFrame = Callable[[av.VideoFrame], av.VideoFrame]
+MappingStage = Callable[[Iterable[Item]], Iterator[Item]]
+"""A stage yields the items in their order, with the frames mapped. It may read ahead."""
 
 _QUEUE_ITEMS, _QUEUE_PIXELS = 4, 3840 * 2160
 
@@ -35,12 +35,12 @@ _QUEUE_ITEMS, _QUEUE_PIXELS = 4, 3840 * 2160
 def queue_depth(source: Source, policy: LivePolicy) -> int:
     """Large frames get short queues, to save memory. The codecs' own threads keep them busy."""
     if policy.drops_late_frames:
-        return _QUEUE_ITEMS  # Lateness is told from the backlog, and a queue of one shows none.
+        return _QUEUE_ITEMS  # Lateness is judged by the backlog, and a queue of one shows none.
     return min(max(_QUEUE_PIXELS // (source.first.width * source.first.height), 1), _QUEUE_ITEMS)
 
 
-def mapping(mapper: "ToneMapper", geometry: Geometry, paper: bool) -> Process:
-    """Shrinks first, so that the work follows the output's pixels. A paper's operator sees all."""
+def mapping(mapper: "ToneMapper", geometry: Geometry, paper: bool) -> MapFrame:
+    """Scales down before mapping, to save work. Under `paper`, the operator sees every pixel."""
 
     def process(frame: av.VideoFrame) -> av.VideoFrame:
         if not paper:
@@ -50,7 +50,7 @@ def mapping(mapper: "ToneMapper", geometry: Geometry, paper: bool) -> Process:
     return process
 
 
-def at_once(process: Process) -> Stage:
+def at_once(process: MapFrame) -> MappingStage:
     return lambda items: (process(x) if isinstance(x, av.VideoFrame) else x for x in items)
 
 
@@ -64,7 +64,7 @@ class Run:
     def __init__(
         self,
         source: Source,
-        stage: Stage,
+        stage: MappingStage,
         sink: Sink,
         policy: LivePolicy,
         progress: Progress | None = None,
@@ -148,7 +148,7 @@ class Run:
         return self._done if self._sink.frames is None else self._sink.frames
 
     def to_the_end(self) -> int:
-        """Gives the number of frames written."""
+        """Runs the job, and returns the number of frames written."""
         source = self._source
         try:
             try:
@@ -166,7 +166,9 @@ class Run:
             if loss:
                 raise RtmapError(f"{source.address.name}: {loss}; {kept}")
         except BrokenPipeError:
-            if not self._writer.failed:  # Else the reader of our output has had enough.
+            if (
+                not self._writer.failed
+            ):  # A broken output pipe only means its reader has had enough.
                 raise
         finally:
             self._close()

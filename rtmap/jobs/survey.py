@@ -12,11 +12,11 @@ VIDEOS = (
     *(".3gp", ".avi", ".flv", ".h265", ".hevc", ".ivf", ".m2ts", ".m4v", ".mkv", ".mov", ".mp4"),
     *(".mpeg", ".mpg", ".mts", ".mxf", ".nut", ".ts", ".webm", ".y4m"),
 )
-MODEST_STILLS = (".hdp", ".jpeg", ".jpg", ".jxl", ".jxr", ".wdp", ".webp")
-"""They often lie beside a twin of another kind, and leave the plain output name to it."""
+COMPANION_STILLS = (".hdp", ".jpeg", ".jpg", ".jxl", ".jxr", ".wdp", ".webp")
+"""These formats often lie beside a twin in another format, which gets the plain output name."""
 STILLS = (
     *(".avif", ".exr", ".hdr", ".heic", ".heif", ".hif", ".pfm", ".pic", ".png", ".tif", ".tiff"),
-    *MODEST_STILLS,
+    *COMPANION_STILLS,
 )
 _OTHER_MEDIA = (
     *(".3fr", ".arw", ".cr2", ".cr3", ".dng", ".nef", ".orf", ".pef", ".raf", ".rw2", ".srw"),
@@ -25,7 +25,7 @@ _OTHER_MEDIA = (
     *(".avifs", ".heics", ".dds", ".dpx", ".jp2", ".mpo", ".psd", ".tga", ".m4a", ".flac"),
     *(".ass", ".idx", ".srt", ".ssa", ".sub", ".sup", ".vtt"),
 )
-"""Raw photographs, raw video, subtitles, and what else `mimetypes` may not know."""
+"""`mimetypes` may not know these raw photographs, raw videos, subtitles and other media."""
 _MAGICS = (b"\x1aE\xdf\xa3", b"\xff\xd8\xff", b"\x89PNG", b"II*\0", b"MM\0*", b"RIFF", b"v/1\1")
 
 SDR, GAIN_MAP = "SDR", "SDR with a gain map, so the maker's own SDR version already"
@@ -36,7 +36,7 @@ _UNNAMED = (HIDDEN, NO_MEDIA)
 
 def _looks_like_media(path: Path) -> bool:
     kind = mimetypes.types_map.get(suffix := path.suffix.lower(), "")
-    if path.name.startswith("._"):  # What macOS keeps about another file.
+    if path.name.startswith("._"):  # macOS keeps another file's metadata in these.
         return False
     if suffix in VIDEOS + STILLS + _OTHER_MEDIA or kind.startswith(("image", "video", "audio")):
         return True
@@ -51,13 +51,13 @@ def _looks_like_media(path: Path) -> bool:
 
 
 class Survey:
-    """Paths are relative to the source. An output folder inside it is not looked into."""
+    """Lists a tree by paths relative to `source`, and skips an output folder inside it."""
 
     def __init__(self, source: Path, target: Path) -> None:
         self.inputs: list[Path] = []
         self.errors: list[RtmapError] = []
         self.left: dict[str, list[Path]] = defaultdict(list)
-        """By reason."""
+        """The skipped files are listed under the reason for skipping them."""
         inside = target.resolve()
 
         def unreadable(error: OSError) -> None:
@@ -77,9 +77,8 @@ class Survey:
                 elif path.suffix.lower() in VIDEOS + STILLS:
                     self.inputs.append(path)
                 else:
-                    self.left[UNKNOWN if _looks_like_media(source / path) else NO_MEDIA].append(
-                        path
-                    )
+                    reason = UNKNOWN if _looks_like_media(source / path) else NO_MEDIA
+                    self.left[reason].append(path)
 
     def account(self, reason: str) -> str:
         paths = self.left[reason]

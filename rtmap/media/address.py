@@ -1,4 +1,4 @@
-"""What a name given as input or output stands for."""
+"""Works out whether an input's or output's name is a file, sequence, pipe, URL or device."""
 
 import os
 import re
@@ -22,14 +22,14 @@ _NUMBER = re.compile(r"%(0?\d{0,2})d")
 class Address(NamedTuple):
     kind: Literal["file", "sequence", "pipe", "url", "device"]
     name: str
-    """For messages, and the path of a file. That of a URL holds no secret."""
+    """The name is a file's path, or a label for messages. A URL's name holds no secret."""
     url: str
-    """For FFmpeg, which would otherwise read meaning into a colon in a file's name."""
+    """FFmpeg opens this form, since it would misread a colon in a plain file name."""
     format: str | None = None
 
     @property
     def live(self) -> bool:
-        """Whether it is no file on this machine. A source knows if a URL names a stored one."""
+        """Anything but a local file counts as live. An open source knows if a URL is stored."""
         return self.kind not in ("file", "sequence")
 
     @property
@@ -42,7 +42,7 @@ class Address(NamedTuple):
 
     @property
     def listens(self) -> bool:
-        """Whether the other side is to call us, whenever it likes."""
+        """A listening URL waits for the other side to connect."""
         return self.kind == "url" and bool(re.search(r"[?&]listen(=[12])?(&|$)", self.url))
 
     @property
@@ -63,7 +63,7 @@ def file_url(path: Name) -> str:
 
 
 def _common(name: Name, standard_stream: int, format: str | None) -> Address | None:
-    """A pipe or a URL. A path object is always a path."""
+    """Recognises a pipe or a URL. A path object is always a path."""
     if not isinstance(name, str):
         return None
     if name == "-" or _PIPE.fullmatch(name):
@@ -121,7 +121,7 @@ def is_numbered(name: str) -> bool:
 
 
 def _around_number(pattern: str) -> tuple[Path, str, str, str]:
-    """The folder, and the text before, in and after the last %d of the file's name."""
+    """Returns the folder, and the text before, in and after the last %d of the file's name."""
     path = Path(pattern)
     *_, found = _NUMBER.finditer(path.name)
     return path.parent, path.name[: found.start()], found[1], path.name[found.end() :]
@@ -133,7 +133,7 @@ def numbered(pattern: str, number: int) -> Path:
 
 
 def members(pattern: str) -> dict[int, Path]:
-    """The files of a numbered sequence that exist, in order."""
+    """Lists the existing files of a numbered sequence, in order."""
     folder, before, _, after = _around_number(pattern)
     shape = re.compile(f"{re.escape(before)}([0-9]+){re.escape(after)}")
     try:
@@ -145,7 +145,7 @@ def members(pattern: str) -> dict[int, Path]:
 
 
 def cause(error: BaseException) -> str:
-    """The reason in an error from FFmpeg or the system, without its numbers."""
+    """Words an error from FFmpeg or the system, without its error number."""
     if isinstance(error, av.ExitError):
         return "nothing arrived in time"
     if isinstance(error, av.InvalidDataError | av.EOFError):

@@ -23,7 +23,7 @@ _READY = b"rtmap is ready\n"
 
 
 class Channel:
-    """One end of the pipes between two processes. Any thread may send, and one may receive."""
+    """Carries messages between two processes. Any thread may send, and one may receive."""
 
     def __init__(self, reader: IO[bytes], writer: IO[bytes], ready: bool = True) -> None:
         self._reader, self._writer, self._ready = reader, writer, ready

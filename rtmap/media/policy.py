@@ -5,7 +5,7 @@ from .sources.source import Source
 
 
 class LivePolicy:
-    """The decisions that follow from the kinds of a job's input and output.
+    """Holds the decisions that follow from the kinds of a job's input and output.
 
     Until the input is open only its address is known, and any URL counts as live. `target` is None
     where nothing is written, as in a preview.

@@ -1,4 +1,4 @@
-"""What each network protocol is like, and what it needs."""
+"""Lists how each network protocol behaves, and the FFmpeg options that it needs."""
 
 import os
 import sys
@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 CONNECT_SECONDS = 10.0
-"""For a server's answer, and for the first data."""
+"""A server gets this long to answer, and to send its first data."""
 RECONNECT_SECONDS = 10.0
-"""How long a lost input or output is waited for, unless the user says."""
+"""A lost input or output is waited for this long, unless --reconnect is given."""
 
 
 class Protocol(NamedTuple):
@@ -19,11 +19,11 @@ class Protocol(NamedTuple):
     connectionless: bool = False
     """A sender that has not begun looks the same as one that does not exist."""
     web: bool = False
-    """Whether it carries whole files as well as streams, and may send the same again."""
+    """The protocol carries whole files as well as streams, and may send the same data again."""
     format: str | None = "mpegts"
-    """What is sent through it. None goes by the name's ending."""
+    """Output goes in this container. With None, the URL's extension chooses it."""
     silence_option: str = "rw_timeout"
-    """The one that limits how long its socket may be quiet, in microseconds."""
+    """This FFmpeg option limits how long the socket may be silent, in microseconds."""
     reading: Mapping[str, str] = {}
     writing: Mapping[str, str] = {}
 
@@ -31,7 +31,7 @@ class Protocol(NamedTuple):
 _WEB = Protocol(
     web=True,
     format=None,
-    # A stored file is taken up where it broke off. HLS would fetch ahead in every variant.
+    # A stored file resumes where it broke off. With http_multiple, HLS fetches every variant.
     reading={"reconnect": "1", "reconnect_delay_max": "4"} | {"http_multiple": "0"},
 )
 _RTMP = Protocol(
@@ -45,14 +45,14 @@ _RTSP = Protocol(
     paced=True,
     format="rtsp",
     silence_option="timeout",
-    reading={"rtsp_flags": "prefer_tcp"},  # It gets through firewalls and NAT.
-    writing={"rtsp_transport": "tcp", "strict": "experimental"},  # The latter is for AV1.
+    reading={"rtsp_flags": "prefer_tcp"},  # TCP gets through firewalls and NAT.
+    writing={"rtsp_transport": "tcp", "strict": "experimental"},  # AV1 needs `strict`.
 )
 _DATAGRAMS = Protocol(
     paced=True,
     silence_option="timeout",
     reading={"overrun_nonfatal": "1", "buffer_size": str(4 << 20), "fifo_size": "200000"},
-    writing={"pkt_size": "1316"},  # Seven MPEG-TS packets.
+    writing={"pkt_size": "1316"},  # A datagram holds seven MPEG-TS packets.
 )
 _PROTOCOLS = {
     **dict.fromkeys(("http", "https"), _WEB),
@@ -67,7 +67,7 @@ _PROTOCOLS = {
     "ftp": Protocol(web=True, format=None),
 }
 _MAY_USE_TLS = ("http", "https", "rtmps", "rtmpts", "rtsps", "tls")
-"""A web server may redirect to one that does."""
+"""Plain HTTP is listed because it may redirect to HTTPS."""
 _RED_HATS_CERTIFICATES = "/etc/pki/tls/cert.pem"
 
 
@@ -86,7 +86,7 @@ def trust(scheme: str) -> dict[str, str]:
 
 
 def segments_hint() -> str:
-    """FFmpeg does not hand `trust`'s option on to a playlist's segments."""
+    """Explains a failed HTTPS playlist: FFmpeg does not pass `ca_file` on to its segments."""
     import av
 
     checks = av.library_versions["libavformat"][0] >= 63
@@ -96,7 +96,7 @@ def segments_hint() -> str:
 
 
 def missing(scheme: str, verb: str) -> str:
-    """Why an address cannot be opened, and a way round."""
+    """Explains that FFmpeg lacks a protocol, and suggests a way round."""
     relay = (
         f"ffmpeg -i {scheme}://... -c copy -f mpegts - | rtmap convert - OUTPUT"
         if verb == "read"

@@ -1,4 +1,4 @@
-"""Threads and bounded queues, so that decoding, mapping and encoding overlap.
+"""Runs reading and writing in threads behind bounded queues, so that they overlap with mapping.
 
 FFmpeg can block where no signal reaches it. So all waiting on it happens in daemon threads, and
 the calling thread only ever waits on a queue, where Ctrl-C works.

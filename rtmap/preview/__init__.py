@@ -1,1 +1,1 @@
-"""The live preview, in a window or on a web page."""
+"""Shows the live preview, in a window or on a web page."""

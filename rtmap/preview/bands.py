@@ -1,4 +1,4 @@
-"""The colours that stand for levels of light."""
+"""Defines the false colours that stand for levels of luminance."""
 
 from typing import NamedTuple
 
@@ -16,14 +16,15 @@ BANDS = (
     Band(0.1, (35, 45, 160)),
     Band(1, (30, 110, 220)),
     Band(5, (20, 125, 135)),
-    Band(22, (60, 205, 70), "grey card"),  # 26 cd/m²: 18% of diffuse white, through HLG's gamma.
+    Band(22, (60, 205, 70), "grey card"),  # An 18% card is 26 cd/m², through HLG's gamma.
     Band(31, (105, 105, 105)),
     Band(80, (170, 170, 170)),
-    Band(170, (250, 150, 200), "white card"),  # Diffuse white, 203 cd/m².
+    Band(170, (250, 150, 200), "white card"),  # Diffuse white is 203 cd/m².
     Band(240, (250, 230, 50)),
     Band(500, (250, 145, 30)),
-    Band(950, (225, 30, 30)),  # Just under 1,000, so that what is clipped there shows as one.
-    Band(3800, (255, 255, 255)),  # Likewise for 4,000.
+    # These start just under 1,000 and 4,000, so that light clipped there shows as one colour.
+    Band(950, (225, 30, 30)),
+    Band(3800, (255, 255, 255)),
 )
 
 

@@ -1,4 +1,4 @@
-"""The histogram and the key to the false colours, as shapes that the window and the page draw."""
+"""Lays out the histogram and the false-colour key, as shapes that the window and the page draw."""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ _DECADES = (-2, 4)
 _BINS = 96
 _SAMPLES = 16_000
 LEVELS_NITS = np.logspace(*_DECADES, _BINS + 1, dtype=np.float32)
-"""The edges of the histogram's bins, and the points of its curve."""
+"""These levels are the edges of the histogram's bins, and the points of its curve."""
 
 _LEFT, _TOP, _RIGHT, _BOTTOM = 12, 26, 396, 166
 _TEXT, _GRID, _SPREAD, _CURVE = (225, 225, 225), (70, 70, 70), (125, 125, 125), (255, 255, 255)
@@ -23,14 +23,14 @@ _TEXT, _GRID, _SPREAD, _CURVE = (225, 225, 225), (70, 70, 70), (125, 125, 125), 
 
 class ChartShape(NamedTuple):
     kind: str
-    """"area", "line", or "text", which starts at its one point."""
+    """The kind is "area", "line" or "text". Text starts at the shape's one point."""
     rgb: Rgb
     points: list[tuple[float, float]]
     text: str = ""
 
 
 class Chart(NamedTuple):
-    """In pixels from its top left. The histogram stands at the left, and the key at the right."""
+    """Coordinates are pixels from the chart's top left. Only the key is drawn at the right."""
 
     name: str
     width: int

@@ -1,4 +1,4 @@
-"""The preview's commands, which the window's keys and the page's buttons share."""
+"""Lists the preview's commands, which the window's keys and the page's buttons share."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ SWITCHES = ("split", "false_colour", "histogram", "pause", "overlay", "help")
 class Control(NamedTuple):
     command: str
     keys: tuple[str, ...]
-    """As a browser names them."""
+    """Keys have the names that a browser gives them."""
     label: str
 
 

@@ -1,4 +1,4 @@
-"""The curve that a mapper applied to a frame: its own plan, run on the host for greys."""
+"""Finds the tone curve that a mapper applied to a frame, by running its plan on greys."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,12 +13,11 @@ from ..scene import Scene
 Planned = tuple[Scene | None, Rendering]
 
 _PLACES = 48
-"""For each level. A local operator's curve differs from place to place, so it is tried where the
-picture's light is nearest to that level."""
+"""A local operator's curve varies, so each level is tried at this many places of similar light."""
 
 
 def signal_for(planned: Planned | None, nits: NDArray[np.float32]) -> NDArray[np.float32]:
-    """The output's signal in 0..1: at the 10th, 50th and 90th percentile of places × levels."""
+    """Returns the output signal, 0 to 1, for each level: its 10th, 50th and 90th percentile."""
     assert planned is not None
     scene, (plan, look, stages, display) = planned
     grey = (nits / WHITE_NITS).astype(np.float32)[:, None]

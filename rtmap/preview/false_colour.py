@@ -17,7 +17,7 @@ _STEEPNESS = 1e6
 
 
 def as_luminance(given: Input) -> Input:
-    """All three channels decode to the luminance, which no gamut mapping can then move."""
+    """Makes all three channels decode to the luminance, which gamut mapping then leaves alone."""
     columns = zip(*given.decoding.to_bt709, strict=True)
     row = tuple(dot(LUMA_WEIGHTS["bt709"], column) for column in columns)
     return given._replace(decoding=given.decoding._replace(to_bt709=(row,) * 3))

@@ -26,9 +26,9 @@ _CATCH_UP_SECONDS = 0.5
 class Arrival(NamedTuple):
     frame: av.VideoFrame
     time: float
-    """By time.monotonic."""
+    """The frame arrived at this `time.monotonic()`."""
     mapped: av.VideoFrame | None = None
-    """If a recording has mapped it already; and how."""
+    """A recorder passes on the frame that it has mapped, with the plan that it used."""
     planned: "Planned | None" = None
 
 
@@ -50,7 +50,7 @@ class Feed:
         self._thread.start()
 
     def pause(self, paused: bool) -> None:
-        """A live source goes on arriving, and is dropped."""
+        """Pauses or resumes. A paused live source goes on arriving, and its frames are dropped."""
         with self._wake:
             self._paused = paused
             self._wake.notify()
@@ -74,7 +74,7 @@ class Feed:
         return self._stopped or self._wanted is not None
 
     def _wait_for_turn(self, frame: av.VideoFrame, zero: float) -> float:
-        """`zero` is the clock's time at the stream's time zero. Gives it anew."""
+        """Waits until a frame is due. `zero`, the clock time of PTS 0, is returned updated."""
         with self._wake:
             self._wake.wait_for(self._interrupted, zero + pyav.seconds(frame) - time.monotonic())
             paused = self._paused
@@ -95,7 +95,7 @@ class Feed:
                 if paced or not self._paused:
                     self.newest.put(Arrival(frame, time.monotonic()))
         if paced:
-            time.sleep(float(1 / self._source.rate))  # The last frame has its time too.
+            time.sleep(float(1 / self._source.rate))  # The last frame is shown for its duration.
 
     def _run(self) -> None:
         try:

@@ -1,4 +1,4 @@
-"""The look, as the keys have set it, and the mapper that has it."""
+"""Holds the look as the user's keys have set it, and a mapper with that look."""
 
 from collections.abc import Mapping
 from typing import Any, TypeVar
@@ -33,7 +33,7 @@ class LookState:
         return ToneMapper(**look)._shares_notes_with(self.mapper)
 
     def without_look(self, kind: type[M]) -> M:
-        """A mapper that reads the source in the same way."""
+        """Makes a mapper that interprets the source in the same way, but has no look settings."""
         reading = {key: value for key, value in self._look.items() if key.startswith("input_")}
         mapper = kind(backend=self._look["backend"], pixel_format="bgr24", **reading)
         return mapper._shares_notes_with(self.mapper)

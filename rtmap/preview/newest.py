@@ -1,4 +1,4 @@
-"""A hand-over between threads that holds one value, so that delay cannot build up."""
+"""Hands only the newest value from one thread to another, so that delay cannot build up."""
 
 import threading
 from typing import Generic, TypeVar
@@ -19,11 +19,9 @@ class Newest(Generic[T]):
             self._changed.notify_all()
 
     def after(self, number: int, timeout: float) -> tuple[int, T] | None:
-        """The newest value and its number, once that is above `number`. Numbers count from 1."""
+        """Waits for a value numbered above `number`, and returns both. Numbers count from 1."""
         with self._changed:
             self._changed.wait_for(lambda: self._number > number, timeout)
-            return (
-                None
-                if self._value is None or self._number <= number
-                else (self._number, self._value)
-            )
+            if self._value is None or self._number <= number:
+                return None
+            return self._number, self._value

@@ -51,10 +51,10 @@ class Painter:
             self._upright(mapper, self._first)
 
     def paint(self, arrival: Arrival, room: Size, split: bool, false_colour: bool) -> NDArray[Any]:
-        """Upright BGR with square pixels, as large as the room and the full size allow."""
+        """Returns upright BGR with square pixels, as large as `room` and the full size allow."""
         self._fit_into(room)
         frame = arrival.frame
-        if arrival.mapped is None:  # Also under false colour, so that the curve follows.
+        if arrival.mapped is None:  # False colour needs this too, to keep the curve current.
             bgr = self._upright(self._look_state.mapper, frame)
         elif not false_colour:
             bgr = self._geometry.fit(self._screen(arrival.mapped)).to_ndarray()

@@ -28,7 +28,7 @@ def preview(
     record: str | None = None,
     progress: Progress | None = None,
 ) -> int:
-    """Gives the number of frames recorded."""
+    """Runs a preview until it ends, and returns the number of frames recorded."""
     address, size = input_address(name, reading.format), writing.size
     job, pixel_format = None, "bgr24"
     if record is not None:
@@ -41,7 +41,7 @@ def preview(
         opened = in_background(
             lambda: open_source(address, reading), Watch.opening(address, reading)
         )
-        # These load Taichi, while the source opens.
+        # These imports load Taichi, while the source opens.
         from .look_state import LookState
         from .recorder import Recorder
         from .viewer import Viewer

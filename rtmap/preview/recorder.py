@@ -27,8 +27,8 @@ from .newest import Newest
 log = logging.getLogger("rtmap")
 
 _BEHIND_SECONDS = LONGEST_LAG_SECONDS / 4
-_SPARING_SECONDS = 0.5
-"""Between the frames that the viewer gets while the recording is behind."""
+_STARVED_FRAME_SECONDS = 0.5
+"""While the recording is behind, the viewer gets one frame in so many seconds."""
 
 
 class Recorder(contextlib.AbstractContextManager["Recorder"]):
@@ -41,9 +41,9 @@ class Recorder(contextlib.AbstractContextManager["Recorder"]):
         self.ended = False
         self.error: Exception | None = None
         self.position = 0.0
-        """Seconds recorded so far."""
+        """So many seconds have been recorded."""
         self.frames = 0
-        """Written, once it has ended."""
+        """The count of frames written is set when the recording ends."""
         self._source, self._look_state = source, look_state
         self._policy = policy = LivePolicy(source, job.target)
         self._sink = job.sink(source, policy)
@@ -66,7 +66,7 @@ class Recorder(contextlib.AbstractContextManager["Recorder"]):
         self._zero = seconds if self._zero is None else self._zero
         self.position, self._unoffered = seconds - self._zero, self._unoffered + 1
         behind = self._run.lateness.lag_seconds > _BEHIND_SECONDS
-        if not behind or now - self._offered > _SPARING_SECONDS:
+        if not behind or now - self._offered > _STARVED_FRAME_SECONDS:
             self.newest.put(Arrival(frame, now, mapped, mapper._pipeline.last), self._unoffered)
             self._offered, self._unoffered = now, 0
         return mapped

@@ -1,4 +1,4 @@
-"""Counts frames and their delay."""
+"""Counts the frames that reach the screen, and their delay."""
 
 import time
 from collections import deque
@@ -7,13 +7,11 @@ import numpy as np
 
 
 class Statistics:
-    """What has reached the screen."""
-
     def __init__(self) -> None:
         self.shown = self.dropped = self._number = 0
         self._recent: deque[float] = deque(maxlen=120)
         self._delays = np.zeros(10_000, np.int64)
-        """A count for each tenth of a millisecond."""
+        """The delays' histogram has a bin for each tenth of a millisecond."""
         self.delay_ms = self._seconds = 0.0
 
     def add(self, number: int, arrived: float, now: float) -> None:
@@ -30,11 +28,8 @@ class Statistics:
     def fps(self) -> float:
         now = time.monotonic()
         times = [moment for moment in list(self._recent) if now - moment < 2]
-        return (
-            (len(times) - 1) / (times[-1] - times[0])
-            if len(times) > 1 and times[-1] > times[0]
-            else 0.0
-        )
+        span = times[-1] - times[0] if times else 0
+        return (len(times) - 1) / span if span else 0.0
 
     def summary(self) -> str:
         slow = np.searchsorted(self._delays.cumsum(), 0.99 * self.shown) / 10

@@ -1,4 +1,4 @@
-"""The preview itself: takes the newest frame, maps it as the controls say, and hands it on."""
+"""Takes the newest frame, maps it as the controls say, and hands it to the window or the page."""
 
 import itertools
 import logging
@@ -37,9 +37,9 @@ _KEY = charts.key()
 
 class View(NamedTuple):
     bgr: NDArray[Any]
-    """Upright, with square pixels."""
+    """The picture is upright, with square pixels."""
     number: int
-    """Of its frame, among those that arrived."""
+    """Frames are numbered as they arrive, so a gap means that some were dropped."""
     arrived: float
 
 
@@ -54,7 +54,7 @@ class Viewer:
         self._source, self._look_state, self._feed = source, look_state, feed
         self._painter = Painter(source, self._look_state, size)
         self.size = self._room = self._painter.full_size
-        """Of the picture at its largest."""
+        """The picture is never shown larger than this size."""
         self._switches = dict.fromkeys(controls.SWITCHES, False) | {"overlay": True}
         self._histogram: charts.Chart | None = None
         self._histogram_due = 0.0
@@ -74,12 +74,12 @@ class Viewer:
         self._commands.put(name)
 
     def fit_into(self, room: Size) -> None:
-        """Only so many pixels can be seen, so no more are mapped."""
+        """Limits the picture to the size that can be seen, so that no more pixels are mapped."""
         self._room = room
         self.command("redraw")
 
     def snapshot(self) -> "Future[NDArray[Any]]":
-        """What is shown, as RGB at its full size."""
+        """Asks for the picture that is shown, as RGB at its full size."""
         self._snapshots.put(wanted := Future[NDArray[Any]]())
         return wanted
 
@@ -153,7 +153,7 @@ class Viewer:
         self.views.put(View(bgr, number, arrival.time))
 
     def run(self, check: Callable[[], None] = lambda: None) -> None:
-        """Until the source ends or "quit" comes. A still stays. `check` may raise to stop it."""
+        """Runs until a video ends, "quit" comes or `check` raises. A still stays on show."""
         feed = self._feed
         watch, number = Watch.of(self._source), 0
         heard = time.monotonic()

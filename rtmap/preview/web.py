@@ -27,12 +27,12 @@ if TYPE_CHECKING:
 log = logging.getLogger("rtmap")
 
 ROOM = (1280, 1280)
-"""The most pixels that the page is sent."""
+"""The page's picture is at most this size."""
 _SLOW_VIEWER_SECONDS = 10
-"""A viewer that takes nothing for this long is let go."""
+"""A browser that takes nothing for this long is disconnected."""
 _SNAPSHOT_SECONDS = 30
 _SEND_BUFFER_BYTES = 1 << 16
-"""Small, so that a slow viewer skips frames and does not fall behind."""
+"""The buffer is small, so that a slow browser skips frames and does not fall behind."""
 _POLICY = (
     "default-src 'none'; img-src 'self'; connect-src 'self'; script-src 'unsafe-inline'; "
     "style-src 'unsafe-inline'; frame-ancestors 'none'"
@@ -82,7 +82,7 @@ class Server(socketserver.ThreadingTCPServer):
         log.debug("a viewer's connection failed", exc_info=True)
 
     def _encode(self) -> None:
-        """One JPEG a frame for all viewers, and none while nobody looks."""
+        """Encodes one JPEG a frame for all browsers, and none while nobody watches."""
         number, encoded, view = 0, 0, None
         while not self.closing:
             if found := self.viewer.views.after(number, 0.05):
@@ -122,7 +122,7 @@ class _Handler(BaseHTTPRequestHandler):
         self.wfile.write(body)
 
     def _is_for_us(self) -> bool:
-        """False for a request from another site's page, also if that site's name points here."""
+        """Refuses a request from another site's page, even if that site's name points here."""
         host = self.headers.get("Host", "")
         try:
             name = urlsplit(f"//{host}").hostname or ""
@@ -130,10 +130,8 @@ class _Handler(BaseHTTPRequestHandler):
                 ipaddress.ip_address(name)
         except ValueError:
             return False
-        if self.command == "POST" and self.headers.get("Sec-Fetch-Site", "none") not in (
-            "same-origin",
-            "none",
-        ):
+        site = self.headers.get("Sec-Fetch-Site", "none")
+        if self.command == "POST" and site not in ("same-origin", "none"):
             return False
         return self.headers.get("Origin", f"http://{host}") in (f"http://{host}", f"https://{host}")
 

@@ -26,7 +26,7 @@ _LARGEST = (1280, 720)
 _SMALLEST_WIDTH = 480
 _NICENESS_WHILE_RECORDING = 10
 _SLOTS = 3
-"""Pictures in the shared memory, so that none is written while the window reads it."""
+"""The shared memory holds so many pictures, so that none is written while the window reads it."""
 _REFRESH_SECONDS = 0.25
 """The overlay is redrawn this often while no new picture comes."""
 

@@ -1,4 +1,4 @@
-"""A child process that draws the preview's window.
+"""Draws the preview's window, in a child process.
 
 PyAV and OpenCV each bundle part of libxcb, and if PyAV loads first, cv2.imshow hangs. In its own
 process the window is safe from that, and draws without holding up the mapper.
@@ -27,7 +27,7 @@ from ..media.child import Channel
 _FONT = cv2.FONT_HERSHEY_SIMPLEX
 _KEY_NAMES = {
     27: "Escape",
-    # X11, Windows and macOS.
+    # Each arrow has one code on X11, one on Windows and one on macOS.
     **dict.fromkeys((65361, 2424832, 63234), "ArrowLeft"),
     **dict.fromkeys((65362, 2490368, 63232), "ArrowUp"),
     **dict.fromkeys((65363, 2555904, 63235), "ArrowRight"),
@@ -54,7 +54,7 @@ def _chart(width: int, height: int, shapes: list[Any]) -> NDArray[Any]:
 
 @functools.lru_cache(1)
 def _panels(charts: str, width: int, height: int) -> list[tuple[NDArray[Any], int]]:
-    """Each with its left edge. In a small window they shrink to fit side by side."""
+    """Draws the charts, each with its left edge. They shrink to fit side by side."""
     found = json.loads(charts)
     scale = min([1, width / sum([1, *(c[1] for c in found)]), *(height / c[2] for c in found)])
     panels = []
@@ -89,7 +89,7 @@ def _listen(parent: Channel, messages: queue.SimpleQueue[Any]) -> None:
 def _use_system_x11() -> None:
     """OpenCV's own libX11-xcb is too old for today's libX11, which then takes some of Qt's events.
 
-    If the one that says the window is on the screen goes missing, the window stays black.
+    If the event that puts the window on the screen goes missing, the window stays black.
     """
     with contextlib.suppress(OSError):
         ctypes.CDLL("libX11-xcb.so.1", ctypes.RTLD_GLOBAL)
@@ -126,7 +126,7 @@ def main(parent: Channel) -> None:
             offset, shape, frame, lines, charts = message
             picture = np.ndarray(shape, np.uint8, shared, offset)
             cv2.imshow(title, _draw(picture, size, lines, charts))
-        key = cv2.waitKeyEx(1)  # The window is painted in here.
+        key = cv2.waitKeyEx(1)  # This call also paints the window.
         if message:
             parent.send(("shown", (*frame, time.monotonic())))
         if key in _KEY_NAMES or 32 <= key < 127:

@@ -1,4 +1,4 @@
-"""One job in pieces: cut, have the missing ones made, check them, and join them."""
+"""Runs one job in pieces: cuts it, has the missing pieces made, checks them and joins them."""
 
 import contextlib
 import logging
@@ -19,38 +19,41 @@ from ...media.sinks.video_sink import VideoSink
 from ...media.sources.inputs import open_source
 from ...media.sources.video import VideoSource
 from ..job import Job, Progress
-from ..notes import Notes
+from ..notes import NoteCollector
 from . import joining, store
 from .cutting import CutList, Piece, cut
-from .worker import Order, versions
+from .worker import WorkOrder, versions
 
 log = logging.getLogger("rtmap")
 
-Workers = Callable[[Order, dict[Path, Piece], Callable[[Path], None]], None]
-"""Makes pieces, and calls back with each one that is finished."""
+Workers = Callable[[WorkOrder, dict[Path, Piece], Callable[[Path], None]], None]
+"""The workers make the pieces, and call back with the path of each finished one."""
 
 
 def run(job: Job, chunk_seconds: Fraction, workers: Workers, progress: Progress | None) -> int:
     if job.origin.live or job.target.live:
         raise UsageError("a cluster works from a file to a file, not on pipes, cameras or URLs")
     encoding = job.encoding()
-    with Notes(aloud=True), contextlib.closing(open_source(job.origin, job.reading)) as source:
-        if not (isinstance(source, VideoSource) and isinstance(encoding, VideoEncoding)):
+    with (
+        NoteCollector(aloud=True),
+        contextlib.closing(open_source(job.origin, job.reading)) as source,
+    ):
+        if not isinstance(source, VideoSource) or source.is_still:
             return job.run(progress)  # Stills are too quick to be worth sending anywhere.
-        if source.is_still:
+        if not isinstance(encoding, VideoEncoding):
             return job.run(progress)
         if encoding.container.timing == "counted" or encoding.encoder == "wrapped_avframe":
             log.info("%s is not made in pieces, so this process converts it", encoding.format)
             return job.run(progress)
-        sink = VideoSink(job.target, job.writing, encoding, source, LivePolicy(source, job.target))
-        try:
+        policy = LivePolicy(source, job.target)
+        with contextlib.closing(
+            VideoSink(job.target, job.writing, encoding, source, policy)
+        ) as sink:
             return _ClusterJob(job, encoding, source, sink, workers, progress).run(chunk_seconds)
-        finally:
-            sink.close()
 
 
 def _reads_as_it_did(source: VideoSource) -> bool:
-    """The releases that wrote format 1 overlooked a crop, a log curve and captions."""
+    """Returns False for a crop, a log curve or captions, which format 1's releases overlooked."""
     is_log = TRANSFER_CODES.get(source.first.color_trc) in LOG_CURVES
     return not (source.is_cropped or is_log or "A53_CC" in side_data(source.first))
 
@@ -82,7 +85,7 @@ class _ClusterJob:
         frames, loss = sum(piece.frames for piece in made), None
         miscounted = encoder.keeps_frames and frames != plan.packets
         if plan.looks_damaged or miscounted or any(piece.damaged for piece in made):
-            # What a decoder makes of damage depends on where it started, so one pass is the judge.
+            # Damage decodes differently from different starting points, so one whole pass decides.
             source.restart()
             decodable, loss = sum(1 for _ in source.frames()), source.loss()
             if len(made) > 1 and (frames != decodable if encoder.keeps_frames else loss):
@@ -128,7 +131,7 @@ class _ClusterJob:
         if missing := {path: piece for path, piece in pieces.items() if path not in made}:
             job = replace(job, origin=job.origin._replace(name=os.path.abspath(job.origin.name)))
             self._workers(
-                Order(job, self._encoding, kept.folder, header, versions()), missing, report
+                WorkOrder(job, self._encoding, kept.folder, header, versions()), missing, report
             )
         for path in pieces.keys() - made.keys():
             take(path)  # A network share may be slow to show a new file.

@@ -14,7 +14,7 @@ from . import store
 
 
 def _video(paths: list[Path], depth: int, encoder: VideoEncoder) -> Iterator[Packet]:
-    """The pieces' packets, with one run of decoding times: the shown times, `depth` places late."""
+    """Yields the pieces' packets with one rising DTS: the sorted PTS, delayed by `depth` frames."""
     tick = encoder.packet_time_base
     step, waiting = max(round(1 / (encoder.rate * tick)), 1), None
     for path in paths:
@@ -32,7 +32,7 @@ def join(paths: list[Path], depth: int, source: VideoSource, sink: VideoSink) ->
 
     entries: list[Iterator[Packet | TrackPacket]] = [
         _video(paths, depth, sink.encoder),
-        source.other_parcels(),
+        source.other_packets(),
     ]
     sink.open()
     for entry in heapq.merge(*entries, key=when):

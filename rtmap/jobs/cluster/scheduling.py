@@ -14,7 +14,7 @@ from ...errors import RtmapError, UsageError
 from ..job import Job, Progress
 from . import coordinator
 from .cutting import Piece
-from .worker import Order, convert_piece, objection
+from .worker import WorkOrder, convert_piece, objection
 
 try:
     import dask.system
@@ -31,18 +31,18 @@ _CONNECT_SECONDS = 10
 _CORES_A_WORKER = 4
 _POLL_SECONDS = 0.5
 _PATIENCE_SECONDS = 10
-"""With no workers, after which the user is told."""
+"""The user is warned when the scheduler has had no workers for this long."""
 _RESUME = "finished pieces are kept, so the same command resumes"
 
 
 def local_workers() -> int:
-    """By the cores that this process may use, which in a container are not all that there are."""
+    """Counts workers by the cores that this process may use, which a container may limit."""
     cores = dask.system.cpu_count()
     return min(max(cores // _CORES_A_WORKER, 2), cores)
 
 
 class Cluster(contextlib.ExitStack):
-    """A scheduler and its workers. Nothing is started or contacted until there is work."""
+    """Stands for a scheduler and its workers. Nothing starts or connects until there is work."""
 
     def __init__(self, address: str, chunk_seconds: Fraction) -> None:
         super().__init__()
@@ -87,11 +87,11 @@ class Cluster(contextlib.ExitStack):
         return coordinator.run(job, self._chunk_seconds, self._convert, progress)
 
     def _convert(
-        self, order: Order, pieces: dict[Path, Piece], finished: Callable[[Path], None]
+        self, order: WorkOrder, pieces: dict[Path, Piece], finished: Callable[[Path], None]
     ) -> None:
         client, waiting = self._connected(), {}
         try:
-            # As closures, or Dask would take the dataclasses and tuples in them apart.
+            # Tasks go as partials, or Dask would take their dataclasses and tuples apart.
             said = client.run(functools.partial(objection, order), on_error="return")
             for worker, reason in said.items():
                 if isinstance(reason, str):

@@ -1,4 +1,4 @@
-"""Finished pieces on disk, from which an interrupted job resumes. See docs/batches.md."""
+"""Keeps finished pieces on disk, so that an interrupted job can resume. See docs/batches.md."""
 
 import hashlib
 import json
@@ -29,20 +29,20 @@ LONGEST_REORDER = 32
 _LATEST_TICKS = 1 << 61
 _MAGIC = b"RTMAPPCE"
 _HEAD = struct.Struct("<8sIIIII")
-"""Magic, format version, packets, damaged frames, reorder depth, bytes of header."""
+"""The fields are magic, format version, packets, damaged frames, reorder depth and header size."""
 _PACKET = struct.Struct("<qq?I")
-"""Time, duration, whether a keyframe, bytes."""
+"""The fields are PTS, duration, keyframe flag and size."""
 _NOTE = struct.Struct("<BH")
-"""Level, bytes."""
+"""The fields are log level and size."""
 
 
 class Summary(NamedTuple):
     frames: int
     damaged: int
     reorder_depth: int
-    """The most places by which a packet comes after its turn."""
+    """A packet comes at most this many places later than in presentation order."""
     header: bytes
-    """The encoder's."""
+    """The header is the encoder's extradata."""
     notes: tuple[Note, ...] = ()
 
 
@@ -58,7 +58,7 @@ def write_packet(stream: BinaryIO, packet: Packet) -> None:
 
 
 def write_notes(stream: BinaryIO, notes: list[Note]) -> None:
-    """After the last packet."""
+    """Writes the notes, which follow the last packet."""
     stream.write(bytes([len(notes := notes[:255])]))
     for level, text in notes:
         data = text.encode(errors="backslashreplace")[:0xFFFF]
@@ -72,7 +72,7 @@ def _read_notes(stream: BinaryIO) -> Iterator[Note]:
 
 
 def _read_head(stream: BinaryIO) -> tuple[int, Summary] | None:
-    """The format's version too."""
+    """Returns the format's version and the summary, or None if the head is damaged."""
     head = stream.read(_HEAD.size)
     if len(head) < _HEAD.size or not head.startswith(_MAGIC):
         return None
@@ -80,12 +80,12 @@ def _read_head(stream: BinaryIO) -> tuple[int, Summary] | None:
     if version > FORMAT_VERSION:
         raise RtmapError(f"{stream.name} is from a newer rtmap: upgrade, or delete its folder")
     header = stream.read(min(size, 1 << 24))
-    audio = len(header) == size and depth <= LONGEST_REORDER
-    return (version, Summary(frames, damaged, depth, header)) if audio else None
+    intact = len(header) == size and depth <= LONGEST_REORDER
+    return (version, Summary(frames, damaged, depth, header)) if intact else None
 
 
 def summary(path: Path) -> Summary | None:
-    """None if the piece is not there, or not whole."""
+    """Returns None if the piece is missing or incomplete."""
     try:
         with path.open("rb") as stream:
             if not (head := _read_head(stream)):
@@ -108,7 +108,7 @@ def packets(path: Path, time_base: Fraction) -> Iterator[Packet]:
         head = _read_head(stream)
         for _ in range(head[1].frames if head else 0):
             pts, duration, key, size = _PACKET.unpack(stream.read(_PACKET.size))
-            packet: Packet = av.Packet(size)  # With the padding that FFmpeg's parsers read into.
+            packet: Packet = av.Packet(size)  # This adds the padding that FFmpeg reads into.
             packet.update(stream.read(size).ljust(size, b"\0"))
             packet.pts, packet.duration, packet.is_keyframe = pts, duration, key
             packet.time_base = time_base
@@ -116,7 +116,7 @@ def packets(path: Path, time_base: Fraction) -> Iterator[Packet]:
 
 
 class Store:
-    """A hidden folder beside the output. A piece's name holds all that its content depends on."""
+    """Pieces lie in a hidden folder beside the output, named by all that they depend on."""
 
     def __init__(self, job: Job, plan: CutList, time_base: Fraction, takes_older: bool) -> None:
         self._plan, pieces = plan, plan.pieces
@@ -135,12 +135,12 @@ class Store:
             self.folder / f"{i:05d}{self._look}{_digest([source, given, piece, time_base])}.piece"
             for i, piece in enumerate(pieces)
         ]
-        # Format 1's names have no look. They were all of the first, and `paper` is outside any.
+        # Format 1's pieces have the first look, so only `paper`, which has no look, can use them.
         self._older = {
             self.folder / f"{number:05d}-{_digest([source, given, form])}.piece": (piece, path)
             for number, (piece, path) in enumerate(zip(pieces, self.paths, strict=True))
             for form in (piece, piece._replace(frames=None))
-            if takes_older and (LOOK_VERSION == 1 or job.look["paper"])
+            if takes_older and job.look["paper"]
         }
 
     def prepare(self) -> None:
@@ -148,7 +148,7 @@ class Store:
         try:
             self.folder.mkdir(exist_ok=True)
             for older, (piece, path) in self._older.items():
-                # Nor do their names have the clock, so that is held against their times.
+                # Format 1's names omit the time base, so the timestamps themselves are compared.
                 if summary(older) and _times(older) == self._plan.times_in(piece):
                     older.replace(path)
             stale = set(self.folder.glob("*.piece")) - set(self.paths)

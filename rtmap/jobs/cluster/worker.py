@@ -1,4 +1,4 @@
-"""What a worker does: convert one piece."""
+"""Converts one piece of a video, on a cluster's worker."""
 
 import contextlib
 import logging
@@ -21,8 +21,8 @@ from ...media.sources.source import Aspect, Captions, Item
 from ...media.sources.video import VideoSource
 from ...media.threads import ReaderThread, WriterThread
 from ..job import Job
-from ..notes import Notes
-from ..run import Stage, queue_depth
+from ..notes import NoteCollector
+from ..run import MappingStage, queue_depth
 from . import store
 from .cutting import Piece
 
@@ -33,19 +33,19 @@ def versions() -> tuple[int, int]:
     return LOOK_VERSION, store.FORMAT_VERSION
 
 
-class Order(NamedTuple):
-    """What all of a job's pieces have in common."""
+class WorkOrder(NamedTuple):
+    """Holds what all of a job's pieces have in common."""
 
     job: Job
     encoding: VideoEncoding
     folder: Path
     header: bytes
-    """The output's, which a worker's encoder must give too."""
+    """A worker's encoder must give this same extradata, which is the output's."""
     versions: tuple[int, int]
 
 
 def _prepare(
-    order: Order, stack: contextlib.ExitStack, from_start: bool = True
+    order: WorkOrder, stack: contextlib.ExitStack, from_start: bool = True
 ) -> tuple[VideoSource, VideoEncoder]:
     if order.versions != versions():
         raise RtmapError("a worker has another version of rtmap: install the same on all machines")
@@ -62,10 +62,10 @@ def _prepare(
     return source, encoder
 
 
-def objection(order: Order) -> str | None:
-    """Why this worker's pieces would be of no use, if they would."""
+def objection(order: WorkOrder) -> str | None:
+    """Returns the reason why this worker's pieces would be useless, or None."""
     try:
-        with Notes(aloud=False), contextlib.ExitStack() as stack:
+        with NoteCollector(aloud=False), contextlib.ExitStack() as stack:
             _prepare(order, stack)
     except RtmapError as error:
         return str(error)
@@ -73,7 +73,7 @@ def objection(order: Order) -> str | None:
 
 
 class _PieceWriter:
-    def __init__(self, stream: BinaryIO, encoder: VideoEncoder, notes: Notes) -> None:
+    def __init__(self, stream: BinaryIO, encoder: VideoEncoder, notes: NoteCollector) -> None:
         self._stream, self._encoder, self._notes = stream, encoder, notes
         self._recent: deque[int] = deque(maxlen=store.LONGEST_REORDER)
         self._frames = self._depth = self.damaged = 0
@@ -123,14 +123,14 @@ class _PieceFeeder:
             elif isinstance(item, av.VideoFrame):
                 assert item.pts is not None
                 if self._piece.read_from is not None and item.pts < self._piece.read_from:
-                    continue  # In an open GOP, these lean on frames that were not read.
+                    continue  # In an open GOP, these refer to frames that were not read.
                 if not self._place(item):
                     self._damaged, self._seen = self._damaged + item.is_corrupt, self._seen + 1
                 if self._encoder.wants(item):
                     yield item
 
-    def run(self, items: Iterable[Item], stage: Stage, put: Callable[[Item], None]) -> int:
-        """Gives the number of damaged frames."""
+    def run(self, items: Iterable[Item], stage: MappingStage, put: Callable[[Item], None]) -> int:
+        """Feeds the piece to `put`, and returns the number of damaged frames."""
         captions = list[Item]()
         for item in stage(self._wanted(items)):
             if isinstance(item, Captions):
@@ -152,11 +152,11 @@ class _PieceFeeder:
         return self._damaged + miscounted
 
 
-def convert_piece(order: Order, piece: Piece, path: Path) -> None:
+def convert_piece(order: WorkOrder, piece: Piece, path: Path) -> None:
     if not log.isEnabledFor(logging.INFO):
         log.setLevel(logging.INFO)  # The notes go into the piece.
     try:
-        with Notes(aloud=False) as notes, contextlib.ExitStack() as stack:
+        with NoteCollector(aloud=False) as notes, contextlib.ExitStack() as stack:
             source, encoder = _prepare(order, stack, piece.start is None)
             mapper, policy = order.job.mapper(order.encoding), LivePolicy(source, order.job.target)
             stage = order.job.stage(mapper, source, policy, encoder.geometry)

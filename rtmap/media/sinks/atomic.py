@@ -1,4 +1,4 @@
-"""Output files that appear under their own name only when they are whole."""
+"""Writes output files that appear under their own name only when they are whole."""
 
 import contextlib
 import itertools
@@ -35,18 +35,18 @@ def free_partial_name(path: Path) -> Path:
 
 
 class Draft:
-    """A hidden file beside the target. If its process is killed, the next draft there clears it."""
+    """A draft is a hidden file beside the target. A killed run's is cleared by the next draft."""
 
     def __init__(self, target: Name, overwrite: bool) -> None:
         self._name, self._overwrite = os.fspath(target), overwrite
         self.target = Path(os.path.realpath(target))  # A link keeps pointing at the result.
         try:
-            claim = lock_file.claim(self.target.parent, self.target.name)
-            self.path = claim.new_path(self.target.name)
+            lock = lock_file.acquire(self.target.parent, self.target.name)
+            self.path = lock.new_path(self.target.name)
             self.path.touch(exist_ok=False)
         except OSError as error:
             raise failure("write", self._name, error) from error
-        self._claim: lock_file.LockFile | None = claim
+        self._lock: lock_file.LockFile | None = lock
 
     def set_aside(self) -> None:
         """Takes a free name that says that the result is incomplete."""
@@ -63,19 +63,19 @@ class Draft:
             os.replace(self.path, self.target)
         except OSError as error:
             raise failure("write", self._name, error) from error
-        self._let_go()
+        self._release()
 
     def close(self) -> None:
         with contextlib.suppress(OSError):
             self.path.unlink()
-        self._let_go()
+        self._release()
 
     discard = close  # Only demo/showcase.py still uses this name.
 
-    def _let_go(self) -> None:
-        claim, self._claim = self._claim, None
-        if claim:
-            claim.unfinished.discard(self.path)
+    def _release(self) -> None:
+        lock, self._lock = self._lock, None
+        if lock:
+            lock.unfinished.discard(self.path)
 
 
 def write_bytes(path: Name, data: bytes, overwrite: bool) -> None:

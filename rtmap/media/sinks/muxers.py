@@ -1,4 +1,4 @@
-"""Where an output's packets go: a file, a pipe, or a playlist with its segments."""
+"""Muxes an output's packets into a file, a pipe, or an HLS playlist and its segments."""
 
 import contextlib
 import glob
@@ -41,7 +41,7 @@ def muxer_options(
         flags += ["faststart"] * policy.faststart
         flags += ["use_metadata_tags"] * has_makers_tags(source)
         options |= {"movflags": "+".join(flags)} if flags else {}
-        options["strict"] = "unofficial"  # Or a 360° projection is not written.
+        options["strict"] = "unofficial"  # FFmpeg writes a 360° projection only with this.
     if encoding.format == "hls":
         options["hls_time"] = f"{float(encoding.keyframe_seconds or 2):f}"
         options["hls_flags"] = "independent_segments" + "+temp_file" * (not address.live)
@@ -56,17 +56,17 @@ def muxer_options(
 
 
 class Muxer:
-    """Streams are added to `container`. Then it is started, and given packets."""
+    """The sink adds streams to `container`, calls `prepare` and `open`, and then muxes packets."""
 
     def __init__(self, container: Output) -> None:
         self.container = container
 
     def prepare(self) -> None:
-        """Finds what is wrong, as far as that needs no other side."""
+        """Raises whatever errors can be found without reaching the output's reader."""
         self.container.start_encoding()
 
     def open(self) -> None:
-        """Reaches the other side."""
+        """Connects to the output's reader, just before the first packet."""
 
     def wants_keyframe(self) -> bool:
         return False
@@ -90,7 +90,7 @@ def file(path: Path, format: str, options: dict[str, str]) -> Muxer:
 
 
 class _Pipe:
-    """PyAV holds the GIL while it opens a FIFO or writes a header. Python's own calls do not."""
+    """Writes with Python's calls, as PyAV holds the GIL while it opens a FIFO or sends a header."""
 
     def __init__(self, address: Address) -> None:
         self._address, self.wanted = address, True
@@ -134,7 +134,7 @@ class PipeMuxer(Muxer):
 
 
 def segments(playlist: str) -> list[Path]:
-    """The files that an earlier playlist of this name has left."""
+    """Lists the segments that an earlier playlist of this name has left."""
     path = Path(playlist)
     shape = re.compile(re.escape(path.stem) + r"-(\d{5,}\.(ts|m4s)|init\.mp4)(\.tmp)?")
     found = path.parent.glob(glob.escape(path.stem) + "-*")
@@ -142,7 +142,7 @@ def segments(playlist: str) -> list[Path]:
 
 
 class HlsMuxer(Muxer):
-    """It is written in place, so that it can be played meanwhile."""
+    """Writes the playlist in place, so that it can be played meanwhile."""
 
     def __init__(self, address: Address, options: dict[str, str]) -> None:
         self._name, path = address.name, Path(address.name).absolute()
@@ -169,7 +169,7 @@ class HlsMuxer(Muxer):
             )
 
     def prepare(self) -> None:
-        """Nothing old is removed until something new is about to come."""
+        """The old playlist stays until `open`, when new frames are about to come."""
 
     def open(self) -> None:
         for old in (Path(self._name), *segments(self._name)):

@@ -1,4 +1,4 @@
-"""An outlet to a server, which may be away at the start and may go away at any time."""
+"""Muxes to a server, which may be absent at the start and may go away at any time."""
 
 import logging
 import math
@@ -33,7 +33,7 @@ _PARAMETERS = {
     "audio": ("sample_rate", "extradata", "bit_rate"),
 }
 _FINAL = ("ProtocolNotFoundError", "HTTPUnauthorizedError", "HTTPForbiddenError")
-"""Errors that waiting will not mend."""
+"""Waiting will not mend these errors."""
 
 
 def _described(stream: Any) -> dict[str, Any]:
@@ -66,7 +66,7 @@ def _pace(format: str, policy: LivePolicy) -> Pace | None:
 
 
 class _Sender(ChildProcess):
-    """One attempt at a connection, which sender.py makes in a child process."""
+    """Makes one attempt at a connection, by running sender.py in a child process."""
 
     def __init__(self, setup: dict[str, Any]) -> None:
         # In its own session it gets no signal from the terminal, so rtmap can end the stream well.
@@ -88,8 +88,6 @@ class _Sender(ChildProcess):
 
 
 class NetworkMuxer(Muxer):
-    """While the server is away, a stored source waits. A live one's frames are dropped."""
-
     def __init__(
         self,
         address: Address,
@@ -111,11 +109,11 @@ class NetworkMuxer(Muxer):
         self._stopped = threading.Event()
         self._up = self._was_up = self._needs_keyframe = False
         self._zero: Fraction | None = None
-        """The time of this connection's first keyframe."""
+        """Timestamps count from the DTS of this connection's first keyframe, in seconds."""
         self._deadline = self._next_try = 0.0
         self._cause, self._losses = "", 0
         self._early: list[Packet] = []
-        """Sound that has come ahead of that keyframe."""
+        """Audio that comes before that keyframe waits here."""
 
     def prepare(self) -> None:
         self._setup |= {
@@ -140,7 +138,7 @@ class NetworkMuxer(Muxer):
         return RtmapError(f"cannot write {self._address.name}: {text}")
 
     def _try(self) -> bool:
-        """Takes connecting a step further, and never waits. Gives whether the server is there."""
+        """Advances the connection by one step, without waiting. Returns True once it is up."""
         now, sender = time.monotonic(), self._sender
         if sender is None:
             self._sender = _Sender(self._setup) if now >= self._next_try else None
@@ -191,7 +189,7 @@ class NetworkMuxer(Muxer):
         self._drop()
         if not self._waiting_time or self._policy.uploads:  # A second upload replaces the first.
             raise self._error(sender.cause)
-        # A server that takes the call and then hangs up, as for a wrong key, is not back.
+        # A server that accepts and then hangs up, as for a wrong key, has not come back.
         if time.monotonic() - sender.began > self._waiting_time / 2 or not self._losses:
             self._deadline = time.monotonic() + self._waiting_time
         elif time.monotonic() >= self._deadline:
@@ -219,9 +217,8 @@ class NetworkMuxer(Muxer):
             self._early = self._early[-_EARLY_PACKETS:] + [packet] * (packet.stream_index > 0)
         elif (dts := packet.dts - round(self._zero / base)) >= 0:
             times = packet.pts + dts - packet.dts, dts, packet.duration or 0
-            if not sender.send(
-                (packet.stream_index, times, packet.is_keyframe, base, bytes(packet))
-            ):
+            message = packet.stream_index, times, packet.is_keyframe, base, bytes(packet)
+            if not sender.send(message):
                 self._lost(sender)
 
     def stop(self) -> None:

@@ -1,7 +1,7 @@
 """Puts a live output's packets in order, and lets each go when its time has come.
 
-Sound and picture do not come evenly: MPEG-TS has its sound in batches, and a file comes as fast as
-it is read. Servers, though, tell from a packet's arrival where it belongs.
+Audio and video do not arrive evenly: MPEG-TS sends its audio in batches, and a file comes as fast
+as it is read. Servers, though, place a packet by the time of its arrival.
 """
 
 import heapq
@@ -15,7 +15,7 @@ from typing import Generic, NamedTuple, TypeVar
 T = TypeVar("T")
 
 _LEAD_SECONDS = 0.06
-"""One track may be this far ahead of another. So a picture need not wait for its own sound."""
+"""One track may be this far ahead of another, so that a frame need not wait for its audio."""
 _WAIT_SECONDS = 1.0
 """A track that is further behind is not waited for."""
 _ROOM_SECONDS = 1.5
@@ -24,22 +24,22 @@ _REVIEW_SECONDS = 1.0
 
 class Pace(NamedTuple):
     catch_up_seconds: float = 0
-    """How much of a backlog may be sent faster than it is to be played."""
+    """So much of a backlog may be sent faster than real time."""
     drift: float = 0
-    """After that, it may still run faster by this share, as another machine's clock may."""
+    """After that, the output may still run fast by this fraction, as a source's clock may."""
 
 
 class Playout(Generic[T]):
     """One thread puts, and another takes. With no `pace`, packets are only put in order."""
 
     def __init__(self, tracks: Iterable[int], pace: Pace | None) -> None:
-        """`tracks` are those with a steady flow, the picture first."""
+        """`tracks` lists the tracks that flow steadily, with the video first."""
         self._newest = dict.fromkeys(tracks, -math.inf)
         self._pace, self._catch_up = pace, pace.catch_up_seconds if pace else 0
         self._heap: list[tuple[float, int, T]] = []
         self._numbers, self._changed, self._ended = itertools.count(), threading.Condition(), False
         self._zero: float | None = None
-        """The clock's time at the output's time zero."""
+        """Timestamp zero is due at this time of the monotonic clock."""
         self._least_slack, self._reviewed = math.inf, 0.0
 
     def _span(self) -> float:
@@ -73,7 +73,7 @@ class Playout(Generic[T]):
             self._changed.notify_all()
 
     def _wait(self) -> float | None:
-        """Until the next packet may go. None is until more has come."""
+        """Returns the seconds until the next packet may go, or None if more must come first."""
         if not self._heap:
             return None
         seconds, now = self._heap[0][0], time.monotonic()

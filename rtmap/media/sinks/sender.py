@@ -1,4 +1,4 @@
-"""A child process that sends one connection's packets to a server.
+"""Sends one connection's packets to a server, in a child process.
 
 PyAV holds the GIL while it connects and while it closes, and nothing can interrupt it. In rtmap's
 own process, a silent server would stop every thread and signal. This process can simply be killed.

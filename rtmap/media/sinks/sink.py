@@ -1,4 +1,4 @@
-"""What every output offers to its writer."""
+"""Defines the interface of every output."""
 
 from abc import ABC, abstractmethod
 from pathlib import Path
@@ -29,10 +29,10 @@ class Sink(ABC):
         return None
 
     def open(self) -> None:  # noqa: B027
-        """Reaches a server. It is called when frames are about to come, and may take a while."""
+        """Connects to a server, just before the first frame. This may take a while."""
 
     def wants(self, frame: av.VideoFrame) -> bool:
-        """Whether it would use a source's next frame. Others need not be mapped."""
+        """Returns False for a frame that the output would drop, so that it need not be mapped."""
         return True
 
     def stop(self) -> None:  # noqa: B027
@@ -46,7 +46,7 @@ class Sink(ABC):
         """Writes whatever is still held back."""
 
     def publish(self, complete: bool = True) -> Path | None:
-        """Gives the files their names, and returns the first. Incomplete ones replace nothing."""
+        """Renames the files into place, and returns the first. Incomplete ones replace nothing."""
         for draft in self.drafts:
             if not complete and (self._mark_partial or draft.target.exists()):
                 draft.set_aside()

@@ -33,11 +33,12 @@ class StillEncoding(NamedTuple):
 
     @classmethod
     def choose(cls, address: Address, writing: OutputOptions) -> "StillEncoding | None":
-        """None if the output is not a still."""
+        """Returns None if the output is not a picture or a sequence of pictures."""
         encoder = _ENCODERS.get(address.format or address.suffix.lstrip("."))
         if encoder is None or address.kind == "url":
             return None
-        writing.refuse(f"{address.name} is a still", *_FOR_VIDEO)
+        form = "separate pictures" if is_numbered(address.name) else "one picture"
+        writing.refuse(f"{address.name} is written as {form} and not as a video", *_FOR_VIDEO)
         if writing.bit_depth not in ((None, 8) if encoder == "mjpeg" else (None, 8, 16)):
             raise UsageError(
                 f"{address.name} cannot have {writing.bit_depth} bits: "
@@ -46,8 +47,8 @@ class StillEncoding(NamedTuple):
         return cls(encoder, "rgb48le" if writing.bit_depth == 16 else "rgb24")
 
     def encode(self, frame: av.VideoFrame, exif: bytes = b"") -> bytes:
-        """Tagged as sRGB. `exif` is the source's."""
-        frame.color_trc = frame.color_primaries = 2  # Or FFmpeg would write tags of its own.
+        """Encodes a frame, tagged as sRGB and with the source's `exif`."""
+        frame.color_trc = frame.color_primaries = 2  # "Unspecified" stops FFmpeg's own tags.
         if self.encoder == "mjpeg":
             frame = frame.reformat(
                 format="yuvj444p", dst_colorspace="ITU601", dst_color_range="JPEG"
@@ -99,9 +100,8 @@ class StillSink(Sink):
             data = self._encoding.encode(self.geometry.fit(item), self._exif)
             if self.address.live:
                 scheme, _, place = self.address.url.partition(":")
-                with open(
-                    int(place) if scheme == "pipe" else place, "wb", closefd=scheme != "pipe"
-                ) as pipe:
+                ours = scheme != "pipe"
+                with open(place if ours else int(place), "wb", closefd=ours) as pipe:
                     pipe.write(data)
                 return
             atomic.check_target(path, self._overwrite)

@@ -34,7 +34,7 @@ class VideoSink(Sink):
         super().__init__(address, writing)
         self._is_playlist = encoding.format == "hls"
         self._encoder = encoder = VideoEncoder(encoding, writing, source)
-        self.geometry, self._picture_end = encoder.geometry, Fraction(0)
+        self.geometry, self._video_end = encoder.geometry, Fraction(0)
         if not containers.holds(encoding.format, encoder.add_to):
             raise misfit(encoding.format, encoder.codec)
         with self._explained():
@@ -85,10 +85,10 @@ class VideoSink(Sink):
         for packet in packets:
             self._muxer.mux(packet)
 
-    def _mux_picture(self, packets: Iterable[Packet]) -> None:
+    def _mux_video(self, packets: Iterable[Packet]) -> None:
         for packet in packets:
             end = ((packet.pts or 0) + (packet.duration or 0)) * fraction(packet.time_base)
-            packet.stream, self._picture_end = self._stream, max(self._picture_end, end)
+            packet.stream, self._video_end = self._stream, max(self._video_end, end)
             self._muxer.mux(packet)
 
     def open(self) -> None:
@@ -107,7 +107,7 @@ class VideoSink(Sink):
                 if self._muxer.wants_keyframe():
                     self._encoder.want_keyframe()
                 self._mux(self._tracks.keep_up((item.pts or 0) * fraction(item.time_base)))
-            self._mux_picture(self._encoder.encode(item))
+            self._mux_video(self._encoder.encode(item))
 
     @property
     def frames(self) -> int:
@@ -121,15 +121,15 @@ class VideoSink(Sink):
         """Takes a video packet from another encoder with the same settings."""
         with self._explained():
             self._mux(self._tracks.keep_up((packet.dts or 0) * fraction(packet.time_base)))
-            self._mux_picture([packet])
+            self._mux_video([packet])
 
     def stop(self) -> None:
         self._muxer.stop()
 
     def finish(self) -> None:
         with self._explained():
-            self._mux_picture(self._encoder.encode(None))
-            self._mux(self._tracks.flush(self._picture_end))
+            self._mux_video(self._encoder.encode(None))
+            self._mux(self._tracks.flush(self._video_end))
             self._muxer.finish()
 
     def publish(self, complete: bool = True) -> Path | None:

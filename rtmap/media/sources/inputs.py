@@ -28,15 +28,14 @@ class StillSource(Source):
 
 
 class SequenceSource(Source):
-    """Numbered pictures, shown one after another. A gap in the numbers is closed."""
+    """Plays numbered pictures one after another, and closes any gap in the numbers."""
 
     def __init__(self, address: Address, reading: InputOptions) -> None:
         self.address, self.codec = address, address.suffix.lstrip(".")
         self.rate = reading.rate or DEFAULT_RATE
         self.time_base = 1 / self.rate
-        self._paths = list(members(address.name).values())[
-            math.ceil((reading.start or 0) * self.rate) :
-        ]
+        skipped = math.ceil((reading.start or 0) * self.rate)
+        self._paths = list(members(address.name).values())[skipped:]
         if reading.duration:
             del self._paths[math.ceil(reading.duration * self.rate) :]
         if not self._paths:
@@ -71,14 +70,11 @@ class SequenceSource(Source):
 def open_source(address: Address, reading: InputOptions) -> Source:
     if address.kind == "sequence":
         return SequenceSource(address, reading)
-    if address.kind == "file" and not address.format and (frame := stills.read(Path(address.name))):
-        return StillSource(address, frame)
-    if (
-        address.kind == "file"
-        and not address.format
-        and (head := stills.header(Path(address.name)))
-    ):
-        address = address._replace(format=head.demuxer)
+    if address.kind == "file" and not address.format:
+        if frame := stills.read(Path(address.name)):
+            return StillSource(address, frame)
+        if head := stills.header(Path(address.name)):
+            address = address._replace(format=head.demuxer)
     source = VideoSource(address, reading)
     if address.kind == "file" and source.is_still:
         stills.complete(source.first, Path(address.name))

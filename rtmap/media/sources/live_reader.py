@@ -1,4 +1,4 @@
-"""A source that goes on without us, and may go away and return: a stream or a camera."""
+"""Reads a stream or a camera, which does not wait for us, and may go away and return."""
 
 import gc
 import logging
@@ -35,7 +35,7 @@ def wait_for(
     deadline = time.monotonic() + seconds
     while True:
         left = max(deadline - time.monotonic(), _LEAST_TRY_SECONDS)
-        # Whoever we listen for may call at any time, and must not be cut off by a new try.
+        # A caller may connect to a listening URL at any time, and a new try must not cut it off.
         limit = left if address.listens else min(left, protocols.CONNECT_SECONDS)
         try:
             connection = connect(None if math.isinf(limit) else limit)
@@ -63,12 +63,12 @@ def _match(earlier: Sequence[Track], later: Sequence[Track]) -> list[Track]:
     return new
 
 
-def _fingerprint(parcel: TrackPacket) -> int:
-    return hash((parcel.packet.pts, zlib.crc32(memoryview(parcel.packet))))
+def _fingerprint(item: TrackPacket) -> int:
+    return hash((item.packet.pts, zlib.crc32(memoryview(item.packet))))
 
 
 class LiveReader(PacketReader):
-    """A thread takes what is sent as it comes, and reconnects."""
+    """Receives packets in a thread as they come, and reconnects when the source is lost."""
 
     def __init__(
         self, connection: Connection, connect: Connect, address: Address, reading: InputOptions
@@ -84,17 +84,17 @@ class LiveReader(PacketReader):
         self._video, self._dropped = connection.video, 0
         self._keyframes: deque[int] = deque(maxlen=_REMEMBERED_KEYFRAMES)
         self._newest: dict[tuple[str, int], Fraction] = {}
-        """Each track's last time, by the source's own clock."""
+        """Each track's last DTS is kept here, on the source's own clock."""
 
-    def parcels(self, clock: Clock) -> Iterator[TrackPacket]:
+    def packets(self, clock: Clock) -> Iterator[TrackPacket]:
         self._clock = clock
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
         # FFmpeg's devices can neither be interrupted nor opened a second time.
         stuck = self._address.kind == "device" and self.connection.format != "v4l2"
-        patience = max(self._reconnect_seconds, LOST_DEVICE_SECONDS)
+        timeout = max(self._reconnect_seconds, LOST_DEVICE_SECONDS)
         try:
-            yield from self._queue.parcels(patience if stuck and patience < math.inf else None)
+            yield from self._queue.packets(timeout if stuck and timeout < math.inf else None)
         except TimeoutError:
             self.failure = "it has stopped sending frames"
         if self._error:
@@ -115,15 +115,15 @@ class LiveReader(PacketReader):
             self._error = error
         finally:
             self.connection.close()
-            self._queue.end()
+            self._queue.stop()
 
     def _pass_on(self, replayed: bool) -> bool:
-        """Reads one connection to its end. Gives whether it brought anything new."""
+        """Reads one connection to its end. Returns True if it brought any new video."""
         had, fresh = dict(self._newest) if replayed else {}, False
-        for parcel in self.connection.parcels():
+        for item in self.connection.parcels():
             if self._stop.is_set():
                 break
-            track, dts = parcel.track, parcel.dts
+            track, dts = item.track, item.dts
             key = track.kind, 0 if track.kind == "video" else track.number
             if key in had:
                 if dts is None or dts <= had[key]:
@@ -133,20 +133,20 @@ class LiveReader(PacketReader):
                 self._newest[key] = dts
             if track.kind == "video":
                 fresh, self.is_reconnecting = True, False
-                if self._address.protocol.web and parcel.packet.is_keyframe:
-                    self._keyframes.append(_fingerprint(parcel))
+                if self._address.protocol.web and item.packet.is_keyframe:
+                    self._keyframes.append(_fingerprint(item))
                 if replayed and track is self.connection.video:
-                    # The old decoder goes on. It has the frames that these lean on.
-                    parcel = parcel._replace(track=self._video)
-                self._video = parcel.track
-            for placed in self._clock.place(parcel):
+                    # The old decoder goes on, since it has the reference frames.
+                    item = item._replace(track=self._video)
+                self._video = item.track
+            for placed in self._clock.place(item):
                 self._queue.put(placed)
         for placed in self._clock.flush():
             self._queue.put(placed)
         return fresh
 
     def _is_over(self, fresh: bool) -> bool:
-        """Whether a connection's end is the source's own."""
+        """Returns True if the source has really ended, and has not just lost its connection."""
         connection = self.connection
         if not fresh or (self._playlist and connection.stored and not connection.error):
             self.failure = connection.error
@@ -159,11 +159,11 @@ class LiveReader(PacketReader):
         return like_a_file and self._reading.reconnect is None
 
     def _reconnect(self) -> bool | None:
-        """Gives whether the source now repeats what it has sent, or None if it is not back."""
+        """Returns True if the source replays old data, False if not, and None if it stays away."""
         name, lost = self._address.name, self.connection
         self._dropped, lost.dropped = self._dropped + lost.dropped, 0
         lost.close()
-        gc.collect()  # Earlier connections lie in cycles, each with its decoder's frames.
+        gc.collect()  # Reference cycles keep old connections alive, with their decoders' frames.
         reason = lost.error or "the stream ended"
         # A web server ends a file or a playlist as it ends a stream. Asking again tells which.
         quiet = self._address.protocol.web and not lost.error
@@ -204,13 +204,12 @@ class LiveReader(PacketReader):
     def remarks(self) -> list[str]:
         dropped = self._queue.skipped + self._dropped + self.connection.dropped
         gaps = self._clock.gaps if self._playlist and self._thread else 0
-        return [f"{dropped} frames were dropped to keep up with it"] * bool(dropped) + [
-            f"{float(gaps):.1f} s of it could not be fetched"
-        ] * bool(gaps)
+        remarks = [f"{dropped} frames were dropped to keep up with it"] * bool(dropped)
+        return remarks + [f"{float(gaps):.1f} s of it could not be fetched"] * bool(gaps)
 
     def stop(self) -> None:
         self._stop.set()
-        self._queue.end()
+        self._queue.stop()
 
     def close(self) -> None:
         """The thread closes the connection, when FFmpeg lets go of it."""

@@ -1,4 +1,4 @@
-"""How a kind of source is read. This one is read once through: a stored video, or a pipe."""
+"""Reads the packets of a stored video or a pipe, once through. `LiveReader` extends this."""
 
 from collections.abc import Callable, Iterator
 
@@ -7,7 +7,7 @@ from .connection import Connection
 from .source import TrackPacket
 
 Connect = Callable[[float | None], Connection]
-"""Opens the input again, within so many seconds."""
+"""A `Connect` opens the input again, with a timeout in seconds."""
 
 
 class PacketReader:
@@ -16,14 +16,13 @@ class PacketReader:
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
         self.failure: str | None = None
-        """After reading: why it ended before its end."""
+        """After reading, this says why the input ended early."""
         self.is_reconnecting = False
-        """Whether the connection is being made anew."""
 
-    def parcels(self, clock: Clock) -> Iterator[TrackPacket]:
+    def packets(self, clock: Clock) -> Iterator[TrackPacket]:
         connection = self.connection
-        for parcel in connection.parcels():
-            yield from clock.place(parcel)
+        for item in connection.parcels():
+            yield from clock.place(item)
         yield from clock.flush()
         missing = connection.missing(clock.jumped)
         if clock.gaps and connection.format in ("hls", "dash"):
@@ -33,14 +32,14 @@ class PacketReader:
         self.failure = "; ".join(filter(None, reasons)) or None
 
     def begin(self) -> None:
-        """From now on, frames are taken as fast as they can be."""
+        """Notes that start-up is over, so that any lag from now on counts."""
 
     def remarks(self) -> list[str]:
-        """After reading: what the user should be warned of."""
+        """Lists, after reading, what the user should be warned of."""
         return []
 
     def stop(self) -> None:
-        """From any thread."""
+        """Makes `packets` end soon, if it can."""
 
     def close(self) -> None:
         self.connection.close()

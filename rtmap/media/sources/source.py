@@ -1,4 +1,4 @@
-"""What every source offers to its readers."""
+"""Defines the interface of every source, and the items that it yields."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
@@ -18,26 +18,26 @@ DEFAULT_RATE = Fraction(25)
 
 @dataclass(eq=False)
 class Track:
-    """One stream of one connection. It stays usable when the connection is closed.
+    """A track is one stream of one connection, and stays usable after the connection closes.
 
     A new connection, or a new codec, gives a new track with the number of the one that it follows.
     """
 
     number: int
     kind: str
-    """video, audio, subtitle, cover, attachment, data or unknown."""
+    """The kind is video, audio, subtitle, cover, attachment, data or unknown."""
     codec: str | None
     decoder: Any = None
     template: Any = None
-    """A stream with its parameters, for an output to copy."""
+    """An output copies the codec parameters from this stream."""
     tags: dict[str, str] = field(default_factory=dict)
     disposition: Disposition = field(default=Disposition(0))
     changeable: bool = False
-    """Whether its parameters may change, and its clock jump, at any time."""
+    """The track's parameters may change, and its timestamps jump, at any time."""
     foreign: bool = False
-    """Whether it belongs to another programme than the picture."""
+    """The track belongs to another programme than the video."""
     content: bytes | None = None
-    """A cover's file."""
+    """A cover's image file is held here."""
 
     @property
     def language(self) -> str | None:
@@ -50,16 +50,14 @@ class Track:
 
 
 class TrackPacket(NamedTuple):
-    """A packet, and the track that it belongs to."""
-
     track: Track
     packet: Packet
     after_join: bool = False
-    """Whether it is its track's first since the source's clock was set anew."""
+    """The packet is its track's first after a timestamp discontinuity."""
 
     @property
     def dts(self) -> Fraction | None:
-        """When it is decoded, in seconds."""
+        """Gives the DTS in seconds, or the PTS if the packet has no DTS."""
         ticks = self.packet.pts if self.packet.dts is None else self.packet.dts
         return None if ticks is None else ticks * fraction(self.packet.time_base)
 
@@ -74,13 +72,13 @@ class TrackPacket(NamedTuple):
 
 
 class Captions(NamedTuple):
-    """The closed captions of the next frame, three bytes an entry, as in ATSC A/53."""
+    """Holds the next frame's closed captions, three bytes an entry, as in ATSC A/53."""
 
     data: bytes
 
 
 class Aspect(NamedTuple):
-    """The shape of a pixel, from the next frame on."""
+    """Sets the pixel aspect ratio from the next frame on."""
 
     ratio: Fraction
 
@@ -89,10 +87,9 @@ Item = av.VideoFrame | TrackPacket | Captions | Aspect
 
 
 class Source(ABC):
-    """An open source, whose first frame has been decoded.
+    """A source is an open input whose first frame has been decoded.
 
-    Frames and packets come with the times that they are to have in the output. Frames' times
-    always rise.
+    Frames and packets carry their output timestamps, and the frames' timestamps always rise.
     """
 
     address: Address
@@ -103,35 +100,35 @@ class Source(ABC):
     pixel_aspect: Fraction = Fraction(1)
     is_still: bool = False
     seconds: float | None = None
-    """The length of what will be read, if it is known."""
+    """Reading will yield this many seconds, if that is known."""
     origin: Fraction = Fraction(0)
-    """The container's time that has become time zero."""
+    """This time in the container becomes time zero in the output."""
     passed_over: Fraction = Fraction(0)
-    """How much of the picture lies before `first`."""
+    """So many seconds of video lie before `first`."""
     length: Fraction | None = None
-    """The duration that was asked for."""
+    """The user asked for this duration."""
     live: bool = False
-    """Whether it can be read only once, as it comes."""
+    """The source can be read only once, as it comes."""
     segmented: bool = False
-    """Whether seconds of it come at once, as from a playlist."""
+    """Seconds of the source arrive at once, as from a playlist."""
     tracks: Sequence[Track] = ()
-    """All but the picture."""
+    """The video track is not among these."""
     tags: Mapping[str, str] = {}
     picture_tags: Mapping[str, str] = {}
     chapters: Sequence[Any] = ()
     display: Mapping[str, bytes] = {}
-    """FFmpeg's side data on how to show the picture: a projection, or two views."""
+    """This side data of FFmpeg's describes a 360° projection or stereo views."""
     left_out: Sequence[str] = ()
-    """What it holds and cannot give."""
+    """These name the parts of the input that cannot be read."""
     modes: Sequence[Any] = ()
-    """What else a camera could send."""
+    """A camera offers these formats, sizes and rates."""
 
     @abstractmethod
     def items(self) -> Iterator[Item]:
-        """Everything in order, from `first` on. It can be read once, and then closes the source."""
+        """Yields every item in order, from `first` on, and then closes the source."""
 
     def restart(self, seconds: Fraction | None = None) -> None:
-        """Makes `items` start again, at or shortly before a time. Not for live sources."""
+        """Makes a stored source's `items` start again, at or shortly before a time."""
         raise NotImplementedError
 
     def frames(self) -> Iterator[av.VideoFrame]:
@@ -143,19 +140,19 @@ class Source(ABC):
 
     @property
     def is_reconnecting(self) -> bool:
-        """Whether it has been lost, and has given no frame since."""
+        """A source counts as reconnecting from its loss until its next frame."""
         return False
 
     def loss(self) -> str | None:
-        """After reading: what was missing or damaged, if anything."""
+        """Describes, after reading, what was missing or damaged."""
         return None
 
     def remarks(self) -> list[str]:
-        """After reading: smaller losses, which call for a warning and no more."""
+        """Lists, after reading, the smaller losses that call only for a warning."""
         return []
 
     def stop(self) -> None:  # noqa: B027
-        """Makes `items` end soon, if it can. It may be called from any thread."""
+        """Makes `items` end soon, if it can. threads.py defines the ways to end."""
 
     def close(self) -> None:  # noqa: B027
-        """It may be called more than once."""
+        """Releases the input."""

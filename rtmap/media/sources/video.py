@@ -1,4 +1,4 @@
-"""A source of video: a file, a pipe, a stream or a camera."""
+"""Reads video from a file, a pipe, a stream or a camera."""
 
 import functools
 import itertools
@@ -33,7 +33,7 @@ log = logging.getLogger("rtmap")
 _LATE_START_SECONDS = 10
 """A file whose clock starts later than this has its times moved to start at zero."""
 _TIMED_FRAMES = 16
-"""So many are read ahead, to see their rate."""
+"""So many frames are read ahead to measure the frame rate."""
 
 
 def _connect(address: Address, reading: InputOptions, timeout: float | None) -> Connection:
@@ -57,21 +57,21 @@ class VideoSource(Source):
             raise
 
     def _first_connection(self) -> Connection:
-        address, patience = self.address, self._reading.reconnect
-        if address.protocol.connectionless and patience is None:
+        address, wait_seconds = self.address, self._reading.reconnect
+        if address.protocol.connectionless and wait_seconds is None:
             seconds = protocols.CONNECT_SECONDS
             return live_reader.wait_for(self._connect, address, seconds, threading.Event())
         try:
-            limit = (patience or math.inf) if address.listens else protocols.CONNECT_SECONDS
+            limit = (wait_seconds or math.inf) if address.listens else protocols.CONNECT_SECONDS
             return self._connect(None if math.isinf(limit) else limit)
         except Unreachable as error:
-            if not (patience and LivePolicy(address).retries_opening):
+            if not (wait_seconds and LivePolicy(address).retries_opening):
                 raise
             log.warning("%s; waiting for it", error)
         try:
-            return live_reader.wait_for(self._connect, address, patience, threading.Event())
+            return live_reader.wait_for(self._connect, address, wait_seconds, threading.Event())
         except Unreachable as error:
-            raise RtmapError(f"{error}; gave up after waiting {patience:g} s for it") from None
+            raise RtmapError(f"{error}; gave up after waiting {wait_seconds:g} s for it") from None
 
     def _describe(self, connection: Connection) -> None:
         address, start = self.address, self._reading.start
@@ -104,11 +104,11 @@ class VideoSource(Source):
         if not frames and connection.error:
             raise RtmapError(f"cannot read {self.address.name}: {connection.error}")
         coded = fraction(connection.video.decoder.framerate)
-        claims = (*connection.rates, coded, self._reading.rate or Fraction(0))
-        if not self.live or not any(map(rates.is_rate, claims)):
+        stated_rates = (*connection.rates, coded, self._reading.rate or Fraction(0))
+        if not self.live or not any(map(rates.is_rate, stated_rates)):
             frames = connection.look_ahead(1 if self.is_still else _TIMED_FRAMES)
-        times = [time for parcel in frames if (time := parcel.pts) is not None]
-        self.rate = rates.frame_rate(claims, times)
+        times = [time for item in frames if (time := item.pts) is not None]
+        self.rate = rates.frame_rate(stated_rates, times)
         self._grid = rates.Grid(self.rate, connection.time_base, times)
         self.time_base = self._grid.time_base
         if connection.skipped and not self.live:
@@ -133,16 +133,16 @@ class VideoSource(Source):
         self._clock = Clock(self.origin, self._grid, 1 / self.rate, self._may_jump)
         self._losses = Losses(self.codec)
         self._ahead: list[Item] = []
-        self._cut, parcels = self._window(), self._reader.parcels(self._clock)
-        self._rest = self._cut.items(parcels, self._decoding(self._losses) if decode else None)
+        self._trim, packets = self._make_trim(), self._reader.packets(self._clock)
+        self._rest = self._trim.items(packets, self._make_decoder(self._losses) if decode else None)
 
     def _find_first(self) -> None:
         connection = self._reader.connection
         self._sampled = connection.refreshes and bool(connection.head)
         if self._sampled:
-            # It only shows what will come. The recording starts when its frames are wanted.
+            # This frame is only a sample. The recording starts afresh when `items` is called.
             sample = self._clock.place(connection.head[0])
-            items = itertools.chain(*map(self._decoding(Losses(self.codec)).decode, sample))
+            items = itertools.chain(*map(self._make_decoder(Losses(self.codec)).decode, sample))
             if frames := [item for item in items if isinstance(item, av.VideoFrame)]:
                 self.first = frames[0]
                 return
@@ -166,7 +166,7 @@ class VideoSource(Source):
     def restart(self, seconds: Fraction | None = None, decode: bool = True) -> None:
         """Reads again, from the keyframe before a time or from the start.
 
-        Without `decode`, the video comes as parcels too.
+        Without `decode`, the video comes as packets, as the other tracks do.
         """
         self._reader.close()
         self._midway = seconds is not None
@@ -185,7 +185,7 @@ class VideoSource(Source):
             return 1
         return self._listed_frames or super().expected_frames
 
-    def _window(self) -> Trim:
+    def _make_trim(self) -> Trim:
         slack = self._reader.connection.time_base / 2
         return Trim(
             -slack if self._reading.start or self._cut_in else None,
@@ -194,7 +194,7 @@ class VideoSource(Source):
             any(track.kind in ("audio", "subtitle") for track in self.tracks),
         )
 
-    def _decoding(self, losses: Losses) -> VideoDecoder:
+    def _make_decoder(self, losses: Losses) -> VideoDecoder:
         return VideoDecoder(
             self.time_base, self.rate, self.live, self._crop, self._log, losses, self._midway
         )
@@ -204,8 +204,8 @@ class VideoSource(Source):
             connection = self._reader.connection
             if self._sampled:
                 connection.refresh()
-                for parcel in connection.look_ahead():
-                    self.origin = (parcel.pts or Fraction(0)) + (self._reading.start or 0)
+                for item in connection.look_ahead():
+                    self.origin = (item.pts or Fraction(0)) + (self._reading.start or 0)
                 self._start(connection)
             self._reader.begin()
             while self._ahead:
@@ -216,19 +216,16 @@ class VideoSource(Source):
             self.close()
 
     def video_packets(self) -> Iterator[Packet]:
-        """Reads again, without decoding."""
-        self.restart(decode=False)
-        parcels = (item for item in self.items() if isinstance(item, TrackPacket))
-        return (parcel.packet for parcel in parcels if parcel.track.kind == "video")
+        """Reads the video again, without decoding it."""
+        return (item.packet for item in self._reread() if item.track.kind == "video")
 
-    def other_parcels(self) -> Iterator[TrackPacket]:
+    def other_packets(self) -> Iterator[TrackPacket]:
         """Reads the other tracks again."""
+        return (item for item in self._reread() if item.track.kind != "video")
+
+    def _reread(self) -> Iterator[TrackPacket]:
         self.restart(decode=False)
-        return (
-            one
-            for one in self.items()
-            if isinstance(one, TrackPacket) and one.track.kind != "video"
-        )
+        return (item for item in self.items() if isinstance(item, TrackPacket))
 
     @property
     def packet_a_frame(self) -> bool:
@@ -240,7 +237,7 @@ class VideoSource(Source):
 
     @property
     def has_jumps(self) -> bool:
-        """After reading: whether the stream's clock was set anew on the way."""
+        """Tells, after reading, whether the timestamps had a discontinuity."""
         return self._clock.jumped
 
     @property
@@ -248,7 +245,7 @@ class VideoSource(Source):
         return self._reader.is_reconnecting
 
     def loss(self) -> str | None:
-        failure = None if self._cut.reached and self.live else self._reader.failure
+        failure = None if self._trim.reached and self.live else self._reader.failure
         damage = [] if self._policy.tolerates_damage else self._losses.report(self.first.pts or 0)
         return "; ".join(filter(None, [failure, *damage])) or None
 
