@@ -36,12 +36,12 @@ LAYERS = [
     "cli",
     "__main__",
 ]
-"""Each may import only those before it."""
+"""Each layer may import only the layers before it."""
 MEDIA_MAY_IMPORT = {"errors", "options", "colour", "frames", "media"}
 
 
 def imports():
-    """For each module, the modules of rtmap that it imports, also inside functions."""
+    """Lists the modules of rtmap that each module imports, also inside functions."""
     paths = {
         ".".join(path.relative_to(system.ROOT).with_suffix("").parts): path
         for path in (system.ROOT / "rtmap").rglob("*.py")
@@ -65,6 +65,17 @@ def test_imports_run_one_way():
         allowed = MEDIA_MAY_IMPORT if layer == "media" else LAYERS[: LAYERS.index(layer) + 1]
         assert {target.split(".")[1] for target in targets} <= set(allowed), module
         assert ".sources." not in module or not any(".sinks." in target for target in targets)
+
+
+@pytest.mark.parametrize(
+    ("child", "absent"),
+    [("media.sinks.sender", {"taichi", "cv2"}), ("preview.window_process", {"taichi", "av"})],
+)
+def test_what_a_child_process_does_not_load(child, absent):
+    program = f"import sys, rtmap.{child}; print(*sys.modules)"
+    loaded = system.run([sys.executable, "-c", program], cwd=system.ROOT, text=True).stdout.split()
+    assert f"rtmap.{child}" in loaded
+    assert not absent & set(loaded)
 
 
 @pytest.mark.parametrize(

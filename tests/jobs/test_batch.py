@@ -14,7 +14,7 @@ import pytest
 from rtmap.jobs.batch import output_names
 
 from .. import clips, system
-from ..media import test_photos
+from ..media import photos
 
 STILL = b"Pf\n2 2\n-1\n" + b"\0\0\x80\x3f" * 4
 
@@ -54,9 +54,9 @@ def test_every_file_is_accounted_for(clip, rtmap_command):
         shutil.copy(clip, f"in/{name}")
     for name in ("a.DNG", "b.srt", "a.xmp", "notes.txt", ".cache/index"):
         Path("in", name).write_text("anything")
-    Path("in/gain.jpg").write_bytes(test_photos.jpeg_with_gain_map())
-    Path("in/plain.jpg").write_bytes(imagecodecs.jpeg8_encode(test_photos.SDR))
-    Path("in/game.png").write_bytes(test_photos.png(test_photos.SDR))
+    Path("in/gain.jpg").write_bytes(photos.jpeg_with_gain_map())
+    Path("in/plain.jpg").write_bytes(imagecodecs.jpeg8_encode(photos.SDR))
+    Path("in/game.png").write_bytes(imagecodecs.png_encode(photos.SDR))
     Path("in/game.jxr").write_bytes(imagecodecs.jpegxr_encode(np.ones((16, 17, 3), "f2")))
     said = rtmap_command("convert", "in", "out").err
     for line in (
@@ -76,9 +76,9 @@ def test_every_file_is_accounted_for(clip, rtmap_command):
 
 def test_the_writing_options_reach_each_video(clip, rtmap_command):
     Path("in").mkdir()
-    sound = ["-f", "lavfi", "-i", "sine=d=1", "-map", "0", "-map", "1", "-map", "1", "-c:v", "copy"]
+    audio = ["-f", "lavfi", "-i", "sine=d=1", "-map", "0", "-map", "1", "-map", "1", "-c:v", "copy"]
     languages = ["-metadata:s:a:0", "language=eng", "-metadata:s:a:1", "language=ita"]
-    system.ffmpeg("-i", clip, *sound, *languages, "-c:a", "flac", "in/both.mkv")
+    system.ffmpeg("-i", clip, *audio, *languages, "-c:a", "flac", "in/both.mkv")
     shutil.copy(clip, "in/silent.mkv")
     Path("in/still.pfm").write_bytes(STILL)
     flags = ["--audio", "ita", "--audio-codec", "opus", "--subtitles", "none", "--rate", 10]
@@ -140,7 +140,7 @@ def test_the_output_may_lie_inside_the_input_but_not_be_it(clip, rtmap_command):
     assert listing(".") == {"a.mkv", "sdr/a.mp4"}
 
 
-def test_no_two_inputs_claim_one_output():
+def test_no_two_inputs_share_one_output():
     names = [
         "a.mov",
         "A.MOV",

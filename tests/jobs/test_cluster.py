@@ -23,7 +23,7 @@ from rtmap.media.sinks.encoders import VideoEncoding
 from rtmap.media.sinks.video_encoder import VideoEncoder
 
 from .. import clips, system
-from ..media import test_faithful
+from ..media.closed_captions import captioned, captions
 
 LOSSLESS = {"codec": "ffv1", "chunk": 2, "smoothing": 0.3}
 FRAMES = 100
@@ -31,7 +31,7 @@ FRAMES = 100
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    """As after installing, no kernel is compiled yet; and each worker has two threads."""
+    """Each worker has two threads and, as after installing, no compiled kernel."""
     with distributed.LocalCluster(
         host="127.0.0.1",
         n_workers=2,
@@ -45,7 +45,7 @@ def cluster(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def film(tmp_path_factory):
-    """Open GOPs, a variable rate, light that keeps changing, a cut, sound and subtitles."""
+    """The film has open GOPs, a variable rate, changing light, a cut, audio and subtitles."""
     folder, scenes = tmp_path_factory.mktemp("film"), [clips.scene(30, 128, 72, s) for s in (0, 1)]
     frames = [clips.frame(scenes[i > 58] * 2 ** (1.5 * np.sin(i / 5))) for i in range(FRAMES)]
     # A join counts its first decoding times back at the nominal rate, and MPEG-TS starts at them.
@@ -55,8 +55,8 @@ def film(tmp_path_factory):
     options = {"preset": "ultrafast", "x265-params": gops}
     picture = clips.write(folder / "picture.mkv", frames, "libx265", 25, times, options)
     (folder / "text.srt").write_text("1\n00:00:03,000 --> 00:00:07,500\nAcross a join\n")
-    sound = ["-f", "lavfi", "-i", "sine=d=10"]
-    inputs = ["-i", picture, *sound, "-i", folder / "text.srt"]
+    audio = ["-f", "lavfi", "-i", "sine=d=10"]
+    inputs = ["-i", picture, *audio, "-i", folder / "text.srt"]
     return system.ffmpeg(*inputs, "-c:v", "copy", "-c:a", "aac", folder / "film.mkv")
 
 
@@ -92,7 +92,7 @@ def test_pieces_join_into_the_single_pass(name, options, codes, cluster, film, t
 
 
 def described(path):
-    """Each frame's time, and the keyframes', as an independent FFmpeg sees them."""
+    """Lists the times of all frames and of the keyframes, as an independent FFmpeg sees them."""
     listing = system.run(
         [*system.FFMPEG, "-i", path, "-map", "0:v", "-c", "copy", "-f", "framecrc", "-"], text=True
     )
@@ -135,14 +135,14 @@ def test_the_writing_options_act_as_in_one_process(name, options, cluster, film,
 
 @pytest.mark.parametrize("flags", [[], ["--rate", 10]])
 def test_captions_cross_the_joins(flags, cluster, rtmap_command):
-    source, found = test_faithful.captioned("in.ts"), []
+    source, found = captioned("in.ts"), []
     for where in ([], ["--cluster", cluster.scheduler_address, "--chunk", 0.2]):
         rtmap_command("convert", source, "out.mp4", "-y", "--keyframes", 0.2, *flags, *where)
         found.append(
             [bytes(side_data(frame).get("A53_CC", b"")) for frame in clips.read("out.mp4")]
         )
     assert found[0] == found[1]
-    assert "HELLO" in test_faithful.captions("out.mp4")
+    assert "HELLO" in captions("out.mp4")
 
 
 def test_a_change_of_pixel_shape_holds_in_later_pieces(cluster, rtmap_command):
@@ -245,7 +245,7 @@ def test_a_job_stopped_under_format_1_finishes_whole(
         path.with_name(name).write_bytes(data)
         path.unlink()
     total = len(paths)
-    kept = total if same_clock and (paper or store.LOOK_VERSION == 1) else 0
+    kept = total if same_clock and paper else 0  # Without `paper`, they have an older look.
     assert_resumes(film, output, cluster, caplog, kept, total - kept, total, **options)
 
 

@@ -10,7 +10,7 @@ STAMPS = np.arange(120 * RATE) / RATE
 
 
 def play(arrivals, work, decoding=0.001):
-    """Each frame's delay from its arrival, or NaN if it is dropped. Costs are in seconds a frame.
+    """Returns each frame's delay from its arrival, or NaN if dropped. Costs are seconds a frame.
 
     As in a conversion, a reader decodes into a bounded queue, and waits while it is full.
     """
@@ -53,7 +53,7 @@ def test_frames_come_again_after_an_outage_under_overload(outage):
     assert np.isfinite(delays[-10 * RATE :]).mean() > 0.3
 
 
-def test_nothing_is_dropped_when_a_source_returns_with_its_sound_waiting():
+def test_nothing_is_dropped_when_a_source_returns_with_its_audio_waiting():
     lateness = Lateness()
     assert not lateness.is_late(0, 0, backlog=0)
     lateness.has_waited(3)

@@ -17,14 +17,14 @@ from rtmap.jobs.job import Job
 
 @pytest.fixture
 def jobs(monkeypatch):
-    """Those that would have been run."""
+    """Collects the jobs that would have been run."""
     found = []
     monkeypatch.setattr(Job, "run", lambda job, progress: found.append(job))
     return found
 
 
 def settings(job):
-    """As they are hashed into the names of a cluster's pieces."""
+    """These settings are hashed into the names of a cluster's pieces."""
     groups = asdict(job.writing), asdict(job.reading), job.look
     given = [{name: value for name, value in g.items() if value is not None} for g in groups]
     return json.dumps(given, sort_keys=True, default=str)

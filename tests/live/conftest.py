@@ -6,7 +6,7 @@ from . import counterparts
 
 @pytest.fixture(scope="session")
 def signal_clip(tmp_path_factory):
-    """Twenty seconds of HEVC with AAC, in MPEG-TS.
+    """The clip is twenty seconds of HEVC with AAC, in MPEG-TS.
 
     As from a camera, no frame is reordered. MediaMTX would put such a stream out of step by itself.
     """
@@ -15,7 +15,7 @@ def signal_clip(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def shared_server(tmp_path_factory):
-    """It records what it is sent."""
+    """This server records what it is sent."""
     records = "pathDefaults: {record: yes, recordFormat: mpegts, recordPartDuration: 100ms}\n"
     with counterparts.Server(tmp_path_factory.mktemp("server"), records) as server:
         yield server

@@ -1,4 +1,4 @@
-"""What stands on the other side of a live input or output. All of it is on loopback."""
+"""Provides the other side of a live input or output, all on loopback."""
 
 import contextlib
 import http.server
@@ -33,7 +33,7 @@ paths:
 
 
 class Server:
-    """MediaMTX. Its RTSP takes no UDP, as behind a firewall."""
+    """Runs MediaMTX, with RTSP over TCP only, as behind a firewall."""
 
     def __init__(self, folder, more=""):
         self.ports = {name: system.free_port() for name in ("rtsp", "rtmp", "hls")}
@@ -102,7 +102,7 @@ def recording(url, path, *flags):
 
 @contextlib.contextmanager
 def datagrams(path):
-    """A UDP address, and a file of all that is sent to it."""
+    """Yields a UDP address, and writes all that is sent to it into a file."""
     with socket.socket(type=socket.SOCK_DGRAM) as listener, open(path, "wb") as file:
         listener.bind(("127.0.0.1", 0))
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 22)
@@ -160,7 +160,7 @@ def files_in(folder):
 
 
 def paced(data, seconds):
-    """The bytes of MPEG-TS, spread evenly over a time."""
+    """Yields the bytes of MPEG-TS, spread evenly over a time."""
     start, size = time.monotonic(), 188 * 7
     for at in range(0, len(data), size):
         time.sleep(max(start + seconds * at / len(data) - time.monotonic(), 0))
@@ -168,14 +168,14 @@ def paced(data, seconds):
 
 
 class Devices:
-    """V4L2 devices, for a process that is started with `environment`. See devices.c."""
+    """Fakes V4L2 devices for a process that is started with `environment`. See devices.c."""
 
     def __init__(self, driver, folder):
         self.folder = folder
         self.environment = os.environ | {"LD_PRELOAD": str(driver), "DEVICES": str(folder)}
 
     def plug(self, format="YUYV", padding=0, number=0):
-        """A camera that shows one picture. Gives its bytes, without padding."""
+        """Plugs in a camera that shows one picture, and returns its bytes without padding."""
         light = clips.scene(50, 128, 72)
         if format == "P010":
             planes = clips.frame(light, format="p010le").planes

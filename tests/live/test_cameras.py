@@ -96,7 +96,7 @@ def test_a_camera_is_waited_for_and_given_up(devices, tmp_path):
 
 def test_one_of_ffmpegs_devices_may_have_no_frame_yet(monkeypatch):
     class Hesitant:
-        """As AVFoundation, which cannot run here, it answers EAGAIN between frames."""
+        """Answers EAGAIN between frames, as AVFoundation does, which cannot run here."""
 
         def __init__(self, *arguments, **options):
             self._real = real(*arguments, **options)

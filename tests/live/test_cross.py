@@ -80,7 +80,7 @@ def six_inputs(kind, clip, server, request, tmp_path, stack):
 
 @pytest.fixture(scope="module")
 def signal_clip(tmp_path_factory):
-    """It has few frames a second, since one process is to convert it six times over."""
+    """The clip has a low frame rate, since one process converts it six times over."""
     path = tmp_path_factory.mktemp("signal") / "signal.ts"
     clip = beacon.make(path, 40, "-bf", 0, "-g", RATE // 2, rate=RATE)
     rtmap.convert(clip, path.with_name("warm.mp4"), duration=0.2)  # This fills the kernel cache.
@@ -88,7 +88,7 @@ def signal_clip(tmp_path_factory):
 
 
 def test_the_first_frame_from_rtsp_has_its_time(shared_server, tmp_path):
-    """It comes with none, and is shown only if it is a keyframe, as here all are."""
+    """A frame with no timestamp is shown only if it is a keyframe, as all of these are."""
     url, flags = shared_server.url("rtsp", "first"), ["-bf", 0, "-g", 1]
     with counterparts.sending(beacon.make(tmp_path / "in.ts", 30, *flags, rate=RATE), url):
         shared_server.wait_for("first")

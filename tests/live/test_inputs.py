@@ -219,7 +219,7 @@ def test_input_options_reach_ffmpeg_or_are_refused(short, rtmap_command):
 
 
 def test_a_thread_that_holds_the_gil_is_not_taken_for_silence(signal_clip, monkeypatch, caplog):
-    """As when a kernel is compiled, with an empty cache."""
+    """Compiling a kernel with an empty cache holds the GIL in this way."""
     monkeypatch.setattr("rtmap.media.sources.demuxer.STALL_SECONDS", 1.5)
     url = f"tcp://127.0.0.1:{system.free_port()}"
     with counterparts.sending(signal_clip, f"{url}?listen") as sender:

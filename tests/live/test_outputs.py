@@ -1,5 +1,6 @@
 """Streams and playlists that rtmap writes."""
 
+import contextlib
 import os
 import signal
 import socket
@@ -79,11 +80,13 @@ def test_tls_is_written_and_read(signal_clip, tmp_path, rtmap_command, monkeypat
 def test_a_signal_ends_it_wherever_it_is_stuck(stuck, signal_clip, tmp_path):
     """The limit is far below any of rtmap's own, so it is the signal that ends it."""
     os.mkfifo(fifo := tmp_path / "fifo")
-    with socket.create_server(("127.0.0.1", 0)) as silent:
+    with socket.create_server(("127.0.0.1", 0)) as silent, contextlib.ExitStack() as stack:
         url = f"rtsp://127.0.0.1:{silent.getsockname()[1]}/a"
         pair = {"reading": (url, tmp_path / "a.mp4"), "writing": (signal_clip, url)}.get(stuck)
         flags = ["--reconnect", "inf", "--progress", "json"] + ["--format", "rawvideo"] * (not pair)
-        reader = os.open(fifo, os.O_RDONLY | os.O_NONBLOCK) if stuck == "an unread FIFO" else None
+        if stuck == "an unread FIFO":
+            reader = os.open(fifo, os.O_RDONLY | os.O_NONBLOCK)
+            stack.callback(os.close, reader)
         command = [*RTMAP, "convert", *(pair or (signal_clip, fifo)), *flags]
         with system.running(command, stderr=PIPE, text=True) as process:
             caller = silent.accept()[0] if pair else system.read_until(process.stderr, '"frames"')
@@ -92,11 +95,12 @@ def test_a_signal_ends_it_wherever_it_is_stuck(stuck, signal_clip, tmp_path):
             assert process.wait(8) == 130
             assert not pair or caller.recv(1 << 16)
             system.until(lambda: not pair or not caller.recv(1 << 16))  # Nothing is left running.
-    assert reader is None or os.close(reader) is None
+            if stuck == "an unread FIFO":  # rtmap wrote to it, and nothing holds it open now.
+                assert b"".join(iter(lambda: os.read(reader, 1 << 16), b""))
 
 
 def test_packets_leave_in_order_and_evenly(monkeypatch):
-    """The sound comes in batches, after the picture of its time."""
+    """The audio comes in batches, each after the video of the same time."""
     monkeypatch.setattr(playout, "_ROOM_SECONDS", 0.5)
     queue, left = playout.Playout([0, 1], playout.Pace()), []
 
@@ -176,7 +180,7 @@ def test_hls_plays_in_chromium_while_it_is_written(browser, tmp_path):
     assert len(clips.read(playlist)) == 300
 
 
-def test_rtsp_gets_sound_and_video_that_it_can_carry(server, tmp_path):
+def test_rtsp_gets_audio_and_video_that_it_can_carry(server, tmp_path):
     source = beacon.make(tmp_path / "in.mkv", 0.6, "-c:a", "libopus", audio=(48000, "5.1"))
     assert rtmap.convert(source, server.url("rtsp", "a"), codec="av1") == 15
     assert "2 tracks (AV1, MPEG-4 Audio)" in server.log

@@ -17,7 +17,7 @@ posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals 
 
 @pytest.fixture
 def older(tmp_path):
-    """An output that must be left as it is, with nothing new beside it."""
+    """Provides an output that must be left as it is, with nothing new beside it."""
     path = tmp_path / "results" / "out.mp4"
     path.parent.mkdir()
     path.write_bytes(OLDER)

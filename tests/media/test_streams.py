@@ -26,7 +26,7 @@ CAMERA = "testsrc2=size=128x72:rate=60,format=yuyv422,realtime"
 
 
 def packed(frame):
-    """P010 or 8-bit 4:2:0, with no padding."""
+    """Returns the bytes of P010 or 8-bit 4:2:0, with no padding."""
     size, paired = -(-frame.format.components[0].bits // 8), len(frame.planes) == 2
     rows = (np.frombuffer(plane, np.uint8).reshape(plane.height, -1) for plane in frame.planes)
     widths = (plane.width * size * (1 + (paired and i)) for i, plane in enumerate(frame.planes))
@@ -107,7 +107,7 @@ def test_a_slow_consumer_gets_the_newest_frame():
 
 @pytest.mark.parametrize("large", [False, True])
 def test_a_slow_conversion_drops_a_cameras_frames_to_keep_up(large, tmp_path, caplog, monkeypatch):
-    if large:  # As 4K is treated.
+    if large:  # The queues are then as short as for 4K.
         monkeypatch.setattr("rtmap.jobs.run._QUEUE_PIXELS", 128 * 72)
     path = tmp_path / "out.mkv"
     options = {"input_format": "lavfi", "duration": 2, "progress": lambda *_: time.sleep(0.05)}

@@ -26,7 +26,7 @@ from ..system import RTMAP, until
 
 @pytest.fixture(scope="module")
 def long_clip(tmp_path_factory):
-    """A minute of one picture, stored on its side."""
+    """The clip is a minute of one picture, stored on its side."""
     folder = tmp_path_factory.mktemp("preview")
     frame = clips.frame(clips.scene(60, 360, 640))
     plain = clips.write(folder / "plain.mp4", [frame] * 120, "libx264", 2, options={"qp": "0"})
@@ -38,7 +38,7 @@ def has_colours(picture, scale=1, bands=BANDS):
 
 
 def has_histogram(picture):
-    """Bars where the clip has light, and a curve that rises from left to right."""
+    """Checks for bars where the clip has light, and a curve that rises from left to right."""
     rows, columns = np.nonzero(picture[30:160].min(2) > 150)
     rises = np.corrcoef(rows[columns < 390], columns[columns < 390])[0, 1] < -0.8
     return has_colours(picture, 0.75, BANDS[4:8]) and rises

@@ -61,13 +61,13 @@ def test_a_slow_viewer_costs_a_camera_no_frame(rtmap_command, monkeypatch):
 def test_the_look_is_recorded_and_the_aids_are_not(clip, rtmap_command, monkeypatch):
     run = Viewer.run
 
-    def steered(viewer):
+    def with_keys_pressed(viewer):
         for name in ("hdrace", "brighter", "false_colour", "histogram", "split", "pause"):
             viewer._obey(name)
         run(viewer)
         assert [chart.name for chart in viewer.status()["charts"]] == ["histogram", "key"]
 
-    monkeypatch.setattr(Viewer, "run", steered)
+    monkeypatch.setattr(Viewer, "run", with_keys_pressed)
     rtmap_command("preview", clip, "--http", 0, "--record", "out.mkv", "--codec", "ffv1")
     expected = map(rtmap.ToneMapper("hdrace", exposure=0.25).process, clips.read(clip))
     for one, other in zip(clips.read("out.mkv"), expected, strict=True):
