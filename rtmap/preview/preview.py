@@ -58,5 +58,5 @@ def preview(
             stack.enter_context(server.serving(viewer))
             viewer.run()
         else:
-            viewer.run(stack.enter_context(window.Window(viewer, room)).check)
+            viewer.run(window.Window(viewer, room, stack).check)
     return recorder.frames if recorder else 0

@@ -63,36 +63,24 @@ def overlay_lines(status: dict[str, Any]) -> list[str]:
     return lines + controls.help_lines() * status["help"]
 
 
-class Window(contextlib.ExitStack):
-    def __init__(self, viewer: "Viewer", size: Size) -> None:
-        super().__init__()
-        self._viewer, self._size = viewer, size
+class Window:
+    """Opens the window, which stays until `stack` closes."""
 
-    def __enter__(self) -> "Window":
-        with contextlib.ExitStack() as undo:
-            undo.push(self)
-            self._open()
-            undo.pop_all()
-        return self
-
-    def _open(self) -> None:
-        width, height = self._viewer.size
-        self._errors = self.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        folder = self.enter_context(
-            tempfile.TemporaryDirectory(prefix="rtmap-", ignore_cleanup_errors=True)
-        )
-        memory = Path(folder, "picture")
+    def __init__(self, viewer: "Viewer", size: Size, stack: contextlib.ExitStack) -> None:
+        self._viewer, status, (width, height) = viewer, viewer.status(), viewer.size
+        self._errors = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        folder = tempfile.TemporaryDirectory(prefix="rtmap-", ignore_cleanup_errors=True)
+        memory = Path(stack.enter_context(folder), "picture")
         memory.write_bytes(bytes(_SLOTS * width * height * 3))
         with memory.open("rb+") as stream:
             self._shared = mmap.mmap(stream.fileno(), 0)
-        status = self._viewer.status()
         title = f"rtmap: {Path(status['source']).name}".encode("ascii", "replace").decode()
         self._child = ChildProcess(f"{__package__}.window_process", stderr=self._errors)
-        self.callback(self._child.close)
+        stack.callback(self._child.close)
         if status["recorded"] is not None:
             with contextlib.suppress(AttributeError, OSError):  # Windows has no such call.
                 os.setpriority(os.PRIO_PROCESS, self._child.process.pid, _NICENESS_WHILE_RECORDING)
-        self._child.send((str(memory), self._size, title))
+        self._child.send((str(memory), size, title))
         if next(iter(self._child), None) != "ready":
             raise self._failure()
         for work in (self._listen, self._send):

@@ -4,7 +4,7 @@ import contextlib
 import logging
 import os
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -34,21 +34,17 @@ def run(job: Job, chunk_seconds: Fraction, workers: Workers, progress: Progress 
     if job.origin.live or job.target.live:
         raise UsageError("a cluster works from a file to a file, not on pipes, cameras or URLs")
     encoding = job.encoding()
-    with (
-        NoteCollector(aloud=True),
-        contextlib.closing(open_source(job.origin, job.reading)) as source,
-    ):
-        if not isinstance(source, VideoSource) or source.is_still:
+    notes = NoteCollector(aloud=True)
+    with notes, contextlib.closing(open_source(job.origin, job.reading)) as source:
+        if source.is_still or not (
+            isinstance(source, VideoSource) and isinstance(encoding, VideoEncoding)
+        ):
             return job.run(progress)  # Stills are too quick to be worth sending anywhere.
-        if not isinstance(encoding, VideoEncoding):
-            return job.run(progress)
         if encoding.container.timing == "counted" or encoding.encoder == "wrapped_avframe":
             log.info("%s is not made in pieces, so this process converts it", encoding.format)
             return job.run(progress)
-        policy = LivePolicy(source, job.target)
-        with contextlib.closing(
-            VideoSink(job.target, job.writing, encoding, source, policy)
-        ) as sink:
+        sink = VideoSink(job.target, job.writing, encoding, source, LivePolicy(source, job.target))
+        with contextlib.closing(sink):
             return _ClusterJob(job, encoding, source, sink, workers, progress).run(chunk_seconds)
 
 
@@ -58,28 +54,24 @@ def _reads_as_it_did(source: VideoSource) -> bool:
     return not (source.is_cropped or is_log or "A53_CC" in side_data(source.first))
 
 
+@dataclass
 class _ClusterJob:
-    def __init__(
-        self,
-        job: Job,
-        encoding: VideoEncoding,
-        source: VideoSource,
-        sink: VideoSink,
-        workers: Workers,
-        progress: Progress | None,
-    ) -> None:
-        self._job, self._encoding, self._source, self._sink = job, encoding, source, sink
-        self._workers, self._progress = workers, progress
+    job: Job
+    encoding: VideoEncoding
+    source: VideoSource
+    sink: VideoSink
+    workers: Workers
+    progress: Progress | None
 
     def run(self, chunk_seconds: Fraction) -> int:
-        job, source, encoder = self._job, self._source, self._sink.encoder
+        job, source, encoder = self.job, self.source, self.sink.encoder
         smoothing = job.look["smoothing"]
         plan = cut(
             source,
             chunk_seconds,
             DEFAULT_SMOOTHING_SECONDS if smoothing is None else float(smoothing),
             # A piece begins with a keyframe, so it must begin where one was asked for.
-            encoder.is_due_a_keyframe if self._encoding.keyframe_seconds else None,
+            encoder.is_due_a_keyframe if self.encoding.keyframe_seconds else None,
         )
         kept, made = self._make(plan)
         frames, loss = sum(piece.frames for piece in made), None
@@ -93,8 +85,8 @@ class _ClusterJob:
                 kept.remove()
                 kept, made = self._make(CutList.whole(decodable, True))
                 frames = made[0].frames
-        joining.join(kept.paths, max(piece.reorder_depth for piece in made), source, self._sink)
-        path = self._sink.publish(complete=not loss)
+        joining.join(kept.paths, max(piece.reorder_depth for piece in made), source, self.sink)
+        path = self.sink.publish(complete=not loss)
         kept.remove()
         for remark in source.remarks():
             log.warning("%s: %s", job.origin.name, remark)
@@ -103,8 +95,8 @@ class _ClusterJob:
         return frames
 
     def _make(self, plan: CutList) -> tuple[store.Store, list[store.Summary]]:
-        job, encoder, made = self._job, self._sink.encoder, dict[Path, store.Summary]()
-        takes_older = encoder.keeps_frames and _reads_as_it_did(self._source)
+        job, encoder, made = self.job, self.sink.encoder, dict[Path, store.Summary]()
+        takes_older = encoder.keeps_frames and _reads_as_it_did(self.source)
         kept, header = store.Store(job, plan, encoder.packet_time_base, takes_older), encoder.header
         kept.prepare()
         pieces = dict(zip(kept.paths, plan.pieces, strict=True))
@@ -118,8 +110,8 @@ class _ClusterJob:
         def report(path: Path | None = None) -> None:
             if path:
                 take(path)
-            if self._progress:
-                self._progress(sum(pieces[one].frames or 0 for one in made), plan.packets or None)
+            if self.progress:
+                self.progress(sum(pieces[one].frames or 0 for one in made), plan.packets or None)
 
         for path in pieces:
             take(path)
@@ -130,8 +122,8 @@ class _ClusterJob:
         report()
         if missing := {path: piece for path, piece in pieces.items() if path not in made}:
             job = replace(job, origin=job.origin._replace(name=os.path.abspath(job.origin.name)))
-            self._workers(
-                WorkOrder(job, self._encoding, kept.folder, header, versions()), missing, report
+            self.workers(
+                WorkOrder(job, self.encoding, kept.folder, header, versions()), missing, report
             )
         for path in pieces.keys() - made.keys():
             take(path)  # A network share may be slow to show a new file.

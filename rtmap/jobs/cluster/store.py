@@ -12,12 +12,10 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
-import av
-
 from ...errors import RtmapError
 from ...look import LOOK_VERSION
 from ...media.address import failure
-from ...media.sources.source import Packet
+from ...media.pyav import Packet, packet_of
 from ..job import Job
 from ..notes import Note
 from .cutting import CutList
@@ -108,8 +106,7 @@ def packets(path: Path, time_base: Fraction) -> Iterator[Packet]:
         head = _read_head(stream)
         for _ in range(head[1].frames if head else 0):
             pts, duration, key, size = _PACKET.unpack(stream.read(_PACKET.size))
-            packet: Packet = av.Packet(size)  # This adds the padding that FFmpeg reads into.
-            packet.update(stream.read(size).ljust(size, b"\0"))
+            packet = packet_of(stream.read(size).ljust(size, b"\0"))
             packet.pts, packet.duration, packet.is_keyframe = pts, duration, key
             packet.time_base = time_base
             yield packet

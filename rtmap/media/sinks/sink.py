@@ -41,8 +41,7 @@ class Sink(ABC):
     @abstractmethod
     def write(self, item: Item) -> None: ...
 
-    @abstractmethod
-    def finish(self) -> None:
+    def finish(self) -> None:  # noqa: B027
         """Writes whatever is still held back."""
 
     def publish(self, complete: bool = True) -> Path | None:

@@ -111,6 +111,3 @@ class StillSink(Sink):
             raise
         except (av.FFmpegError, OSError) as error:
             raise failure("write", path, error) from error
-
-    def finish(self) -> None:
-        """Nothing is held back."""

@@ -22,6 +22,8 @@ from .video_encoder import VideoEncoder
 
 
 class VideoSink(Sink):
+    _muxer: muxers.Muxer
+
     def __init__(
         self,
         address: Address,
@@ -32,45 +34,33 @@ class VideoSink(Sink):
         reconnect_seconds: float | None = None,
     ) -> None:
         super().__init__(address, writing)
-        self._is_playlist = encoding.format == "hls"
-        self._encoder = encoder = VideoEncoder(encoding, writing, source)
+        format, self._is_playlist = encoding.format, encoding.format == "hls"
+        self.encoder = encoder = VideoEncoder(encoding, writing, source)
         self.geometry, self._video_end = encoder.geometry, Fraction(0)
-        if not containers.holds(encoding.format, encoder.add_to):
-            raise misfit(encoding.format, encoder.codec)
+        if not containers.holds(format, encoder.add_to):
+            raise misfit(format, encoder.codec)
         with self._explained():
             options = muxers.muxer_options(address, encoding, source, policy)
-            self._muxer = self._choose_muxer(
-                writing, encoding.format, options, policy, reconnect_seconds
-            )
+            if address.kind == "url":
+                self._muxer = NetworkMuxer(address, format, options, policy, reconnect_seconds)
+            elif address.kind == "pipe":
+                self._muxer = muxers.PipeMuxer(address, format, options)
+            elif self._is_playlist:
+                self._muxer = muxers.HlsMuxer(address, options)
+            else:
+                self.drafts.append(Draft(address.name, writing.overwrite))
+                self._muxer = muxers.file(self.drafts[0].path, format, options)
         try:
             with self._explained():
                 output = self._muxer.container
                 self._stream = encoder.add_to(output)
-                self._tracks = Tracks(output, encoding.format, address, writing, source)
-                metadata.carry(source, output, encoding.format, address.live)
+                self._tracks = Tracks(output, format, address, writing, source)
+                metadata.carry(source, output, format, address.live)
                 self._muxer.prepare()
                 self._mux(self._tracks.covers)
         except BaseException:
             self.close()
             raise
-
-    def _choose_muxer(
-        self,
-        writing: OutputOptions,
-        format: str,
-        options: dict[str, str],
-        policy: LivePolicy,
-        reconnect_seconds: float | None,
-    ) -> muxers.Muxer:
-        address = self.address
-        if address.kind == "url":
-            return NetworkMuxer(address, format, options, policy, reconnect_seconds)
-        if address.kind == "pipe":
-            return muxers.PipeMuxer(address, format, options)
-        if self._is_playlist:
-            return muxers.HlsMuxer(address, options)
-        self.drafts.append(Draft(address.name, writing.overwrite))
-        return muxers.file(self.drafts[0].path, format, options)
 
     @contextlib.contextmanager
     def _explained(self) -> Iterator[None]:
@@ -96,7 +86,7 @@ class VideoSink(Sink):
             self._muxer.open()
 
     def wants(self, frame: av.VideoFrame) -> bool:
-        return self._encoder.wants(frame)
+        return self.encoder.wants(frame)
 
     def write(self, item: Item) -> None:
         with self._explained():
@@ -105,17 +95,13 @@ class VideoSink(Sink):
                 return
             if isinstance(item, av.VideoFrame):
                 if self._muxer.wants_keyframe():
-                    self._encoder.want_keyframe()
+                    self.encoder.want_keyframe()
                 self._mux(self._tracks.keep_up((item.pts or 0) * fraction(item.time_base)))
-            self._mux_video(self._encoder.encode(item))
+            self._mux_video(self.encoder.encode(item))
 
     @property
     def frames(self) -> int:
-        return self._encoder.frames
-
-    @property
-    def encoder(self) -> VideoEncoder:
-        return self._encoder
+        return self.encoder.frames
 
     def write_encoded(self, packet: Packet) -> None:
         """Takes a video packet from another encoder with the same settings."""
@@ -128,7 +114,7 @@ class VideoSink(Sink):
 
     def finish(self) -> None:
         with self._explained():
-            self._mux_video(self._encoder.encode(None))
+            self._mux_video(self.encoder.encode(None))
             self._mux(self._tracks.flush(self._video_end))
             self._muxer.finish()
 
