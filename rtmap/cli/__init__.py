@@ -69,7 +69,7 @@ def _run(words: Sequence[str], messages: Messages) -> None:
         with console.speaking(messages):
             options = parse(words, terse=messages.as_json)
             options.messages = messages
-            with messages.from_the_log(options.quiet):
+            with console.logging_for(options):
                 frames = options.run(options)
         if messages.as_json:
             messages.event("done", frames=frames)

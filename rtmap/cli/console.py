@@ -2,22 +2,20 @@
 
 import contextlib
 import io
+import logging
 import os
 import sys
-import threading
 from argparse import Namespace
 from collections.abc import Iterator
-from typing import Any
+from typing import TextIO, cast
 
-from ..errors import RtmapError
+from ..errors import RtmapError, UsageError
+from ..jobs import verbose
 from ..reporting import progress
 from ..reporting.bar import Bar
 from ..reporting.messages import Messages
 from ..reporting.stderr import SafeStderr
 from .flags import Parser
-
-_STRAY_SECONDS = 0.2
-"""For the last of what libraries printed. A helper process that lives on keeps the pipe open."""
 
 
 def flush_stdout() -> None:
@@ -63,40 +61,26 @@ def data_pipe(output: str) -> Iterator[str]:
 
 
 @contextlib.contextmanager
-def _strays_as_notes(messages: Messages) -> Iterator[None]:
-    """Encoders, drivers and helper processes print to standard error, and that is not JSON."""
-    reading, writing = os.pipe()
-
-    def relay() -> None:
-        with open(reading, errors="replace") as lines:
-            for line in filter(None, map(str.strip, lines)):
-                messages.say("note", line)
-
-    real = messages.outlet.descriptor = os.dup(2)
-    os.dup2(writing, 2)
-    thread = threading.Thread(target=relay, daemon=True)
-    thread.start()
-    raw = io.FileIO(writing, "w")
-    try:
-        with (
-            io.TextIOWrapper(raw, errors="replace", write_through=True) as stream,
-            contextlib.redirect_stderr(stream),
-        ):
-            yield
-    finally:
-        os.dup2(real, 2)
-        thread.join(_STRAY_SECONDS)
-
-
-@contextlib.contextmanager
 def speaking(messages: Messages) -> Iterator[None]:
-    """All that is printed to standard error meanwhile goes the way of the messages."""
-    outlet: Any = messages.outlet
+    """Sends `sys.stderr` through `messages`. With JSON, whatever libraries print becomes notes."""
+    stream: io.TextIOBase = messages.stderr
     with contextlib.ExitStack() as stack:
-        stack.enter_context(contextlib.redirect_stderr(outlet))
-        if messages.as_json and outlet.direct:
-            stack.enter_context(_strays_as_notes(messages))
+        if messages.as_json and messages.stderr.direct:
+            stack.enter_context(messages.relaying())
+            raw = io.FileIO(2, "w", closefd=False)
+            stream = io.TextIOWrapper(raw, errors="replace", write_through=True)
+        stack.enter_context(contextlib.redirect_stderr(cast(TextIO, stream)))
         yield
+
+
+def logging_for(options: Namespace) -> contextlib.AbstractContextManager[object]:
+    """Prints as much of the log as `-q` and `--verbose` ask for."""
+    messages: Messages = options.messages
+    if not getattr(options, "verbose", False):
+        return messages.from_the_log(logging.WARNING if options.quiet else logging.INFO)
+    if options.quiet:
+        raise UsageError("give --quiet or --verbose, not both")
+    return verbose.shown(messages, vars(options).values(), getattr(options, "input_option", None))
 
 
 def add_progress(parser: Parser) -> None:
@@ -116,5 +100,5 @@ class ProgressBar(Bar):
     """For the commands that have no `--progress`."""
 
     def __init__(self, quiet: bool) -> None:
-        outlet = SafeStderr.of_stderr()
-        super().__init__(outlet, not quiet and outlet.isatty())
+        stderr = SafeStderr.of_stderr()
+        super().__init__(stderr, not quiet and stderr.isatty())

@@ -10,8 +10,9 @@ from typing import NoReturn
 
 from .. import __version__
 from ..errors import UsageError
+from ..jobs.options import LogOptions
 from ..media.secrecy import without_secrets
-from . import backends, bench, compare, convert, demo, lut, preview, probe
+from . import backends, bench, compare, convert, demo, flags, lut, preview, probe
 from .flags import Parser
 
 _COMMANDS = (convert, preview, probe, compare, lut, backends, demo, bench)
@@ -48,6 +49,8 @@ def build(terse: bool = False) -> Parser:
         command.add_argument(
             "-q", "--quiet", action="store_true", help="print only warnings and errors"
         )
+        if module not in (backends, bench):  # These two open no media.
+            flags.add(command, LogOptions)
         names = [a.metavar or a.dest for a in command._actions if not a.option_strings]
         command.usage = " ".join(["%(prog)s [options]", *(str(name).upper() for name in names)])
     return parser

@@ -11,10 +11,11 @@ from ..mapper_options import MapperOptions
 from ..media.address import Name, input_address, output_address
 from ..media.options import InputOptions, OutputOptions
 from ..options import wrong
+from ..reporting.messages import Messages
 from ..reporting.progress import STYLES, for_a_call
-from . import batch
+from . import batch, verbose
 from .job import Job, Progress
-from .options import DEFAULT_CHUNK_SECONDS, KEYWORDS, OPTIONS, ClusterOptions
+from .options import DEFAULT_CHUNK_SECONDS, KEYWORDS, OPTIONS, ClusterOptions, LogOptions
 
 if TYPE_CHECKING:
     from .keywords import Keywords
@@ -57,8 +58,12 @@ def convert(
     reading, writing = InputOptions.checked(options), OutputOptions.checked(options)
     spreading = ClusterOptions.checked(options)
     with contextlib.ExitStack() as stack:
+        messages = Messages(as_json=progress == "json")
+        if LogOptions.checked(options).verbose:
+            log = verbose.shown(messages, (input, output), reading.settings)
+            messages = stack.enter_context(log)
         if progress is not None and not callable(progress):
-            progress = stack.enter_context(for_a_call(progress))
+            progress = stack.enter_context(for_a_call(progress, messages))
         run: batch.Runner = Job.run
         side_by_side = 1
         if spreading.cluster is not None:

@@ -39,3 +39,4 @@ class Keywords(TypedDict, total=False):
     input_option: Mapping[str, Any] | None
     cluster: str | None
     chunk: float | Fraction | str | None
+    verbose: bool

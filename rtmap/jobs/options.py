@@ -11,7 +11,7 @@ from fractions import Fraction
 from ..errors import UsageError
 from ..mapper_options import MapperOptions
 from ..media.options import TIME, InputOptions, OutputOptions
-from ..options import TEXT, Options, option
+from ..options import SWITCH, TEXT, Options, option
 
 DEFAULT_CHUNK_SECONDS = 60
 
@@ -28,9 +28,14 @@ class ClusterOptions(Options):
             raise UsageError("chunk must be above zero, and needs a cluster")
 
 
+@dataclass(frozen=True)
+class LogOptions(Options):
+    verbose: bool = option(SWITCH, "say what was chosen and why, with FFmpeg's own log", False)
+
+
 OPTIONS = {
     one.keyword: one
-    for group in (MapperOptions, OutputOptions, InputOptions, ClusterOptions)
+    for group in (MapperOptions, OutputOptions, InputOptions, ClusterOptions, LogOptions)
     for one in group.options().values()
 }
 

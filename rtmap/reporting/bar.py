@@ -27,8 +27,8 @@ def out_of_the_way() -> Iterator[None]:
 class Bar(contextlib.AbstractContextManager["Bar"]):
     """Takes the calls of `convert`'s `progress`. A count that falls starts a new bar."""
 
-    def __init__(self, outlet: SafeStderr, shown: bool = True) -> None:
-        self._outlet, self._shown = outlet, shown
+    def __init__(self, stderr: SafeStderr, shown: bool = True) -> None:
+        self._stderr, self._shown = stderr, shown
         self._bar: Any = None
 
     def __call__(self, done: int, expected: int | None) -> None:
@@ -43,7 +43,7 @@ class Bar(contextlib.AbstractContextManager["Bar"]):
             bar.total = max(bar.total, done)  # The expected count may be an estimate.
         shown = bar.format_dict
         bar.desc = f"{(done - shown['initial']) / max(shown['elapsed'], 1e-3):.0f} fps"
-        if self._outlet.drain(0):
+        if self._stderr.drain(0):
             bar.update(done - bar.n)
         else:
             bar.n = done
@@ -53,11 +53,11 @@ class Bar(contextlib.AbstractContextManager["Bar"]):
     def _open(self, done: int, expected: int | None) -> None:
         from tqdm import tqdm
 
-        terminal = self._outlet.isatty()
+        terminal = self._stderr.isatty()
         self._bar = tqdm(
             total=expected, initial=done, unit="", bar_format=_KNOWN if expected else _UNKNOWN,
             desc="0 fps", mininterval=_TERMINAL_SECONDS if terminal else _LOG_SECONDS,
-            smoothing=0.05, file=self._outlet, dynamic_ncols=terminal,
+            smoothing=0.05, file=self._stderr, dynamic_ncols=terminal,
         )  # fmt: skip
         _drawn.append(self._bar)
 

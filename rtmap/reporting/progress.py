@@ -1,6 +1,7 @@
 """The styles of `--progress`."""
 
 import contextlib
+import logging
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -59,7 +60,7 @@ class _JsonProgress(contextlib.AbstractContextManager["_JsonProgress"]):
             "elapsed_seconds": round(seconds, 1),
             "remaining_seconds": round((total - done) / fps, 1) if total and fps else None,
         }
-        if (now >= self._due or done == expected) and self._messages.outlet.drain(0):
+        if (now >= self._due or done == expected) and self._messages.stderr.drain(0):
             self._due = now + _JSON_SECONDS
             self._say()
 
@@ -78,19 +79,18 @@ def shown(style: str, messages: Messages, quiet: bool = False) -> Iterator[Progr
     if style == "json":
         with _JsonProgress(messages) as lines:
             yield lines
-    elif style == "bar" or (style == "auto" and not quiet and messages.outlet.isatty()):
-        with Bar(messages.outlet) as bar:
+    elif style == "bar" or (style == "auto" and not quiet and messages.stderr.isatty()):
+        with Bar(messages.stderr) as bar:
             yield bar
     else:
         yield None
 
 
 @contextlib.contextmanager
-def for_a_call(style: str) -> Iterator[Progress | None]:
-    """The same, from Python. Only JSON takes over the notes, which must not break its lines."""
-    messages = Messages(style == "json")
+def for_a_call(style: str, messages: Messages) -> Iterator[Progress | None]:
+    """Does `shown` for a call from Python. JSON also takes over the log, to keep its lines pure."""
     with contextlib.ExitStack() as stack:
         stack.callback(messages.deliver, hurry=True)
-        if messages.as_json:
-            stack.enter_context(messages.from_the_log(quiet=False))
+        if messages.as_json and not messages.redact:  # With `verbose`, it has the log already.
+            stack.enter_context(messages.from_the_log(logging.INFO))
         yield stack.enter_context(shown(style, messages))

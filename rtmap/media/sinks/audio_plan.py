@@ -1,6 +1,6 @@
-"""Decides whether a sound track is copied or encoded, and as what."""
+"""Decides whether an audio track is copied or encoded, and with which encoder and parameters."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import av
@@ -12,22 +12,47 @@ from . import containers
 
 _ALIASES = {"opus": "libopus", "mp3": "libmp3lame", "pcm": "pcm_s24le"}
 _RESUMABLE = ("aac", "ac3", "eac3", "mp2", "mp3", "opus")
-"""Codecs whose copied packets an encoder's can follow."""
-_MOST_CHANNELS = {"libmp3lame": 2, "mp2": 2, "vorbis": 2, "ac3": 6, "eac3": 6}
+"""In these codecs, an encoder's packets can follow copied packets in one track."""
 _AAC_LAYOUTS = (None, "mono", "stereo", "3.0", "4.0", "5.0", "5.1", "7.1")
-"""In the order of the numbers that AAC gives them."""
+"""The index is AAC's channel configuration."""
 _USUAL_RATE = 48000
 _PCM_SAMPLES = 64
 _RARE_CHANNELS = {"FLC", "FRC", "TC", "TFL", "TFC", "TFR", "TBL", "TBC", "TBR", "WL", "WR", "LFE2"}
-"""Neither 5.1 nor 7.1 has a place for them."""
+"""Neither 5.1 nor 7.1 has a place for these channels."""
+
+
+class _AudioTuning(NamedTuple):
+    max_channels: int = 8
+    max_rtsp_channels: int = 8
+    max_bitrate: int = 640_000
+    options: Mapping[str, str] = {}
+    any_layout: bool = False
+    needs_pce: bool = False
+    """From FFmpeg 9 on, 7.1's channel configuration overflows AAC's ADTS header in MPEG-TS."""
+
+
+_TUNINGS = {
+    "aac": _AudioTuning(needs_pce=True),
+    # Without a bit reservoir, each MP3 packet stands alone.
+    "libmp3lame": _AudioTuning(max_channels=2, max_bitrate=384_000, options={"reservoir": "0"}),
+    "mp2": _AudioTuning(max_channels=2, max_bitrate=384_000),
+    "vorbis": _AudioTuning(max_channels=2),
+    **dict.fromkeys(("ac3", "eac3"), _AudioTuning(max_channels=6)),
+    **dict.fromkeys(("opus", "libopus"), _AudioTuning(max_rtsp_channels=2)),
+    "pcm": _AudioTuning(any_layout=True),
+}
+
+
+def _tuning(encoder: str) -> _AudioTuning:
+    return _TUNINGS.get("pcm" if encoder.startswith("pcm") else encoder, _AudioTuning())
 
 
 class AudioParameters(NamedTuple):
     encoder: str
     rate: int
     layout: str
-    spelt_out: bool = False
-    """Whether AAC is to list its channels, and not give the layout's number."""
+    explicit_layout: bool = False
+    """If true, AAC lists its channels in a program config element (PCE)."""
 
     @property
     def channels(self) -> int:
@@ -39,12 +64,11 @@ class AudioParameters(NamedTuple):
         context.format = next(
             (f for f in ("fltp", "flt", "s32", "s32p") if f in formats), formats[0]
         )
+        tuning = _tuning(self.encoder)
         if not context.codec.lossless or context.codec.lossy:
-            most = 384_000 if self.encoder in ("mp2", "libmp3lame") else 640_000
-            context.bit_rate = min(96_000 * self.channels, most, 4 * self.rate * self.channels)
-        # Without a reservoir, each of MP3's packets stands alone.
-        context.options = {"strict": "experimental", "reservoir": "0"}
-        context.options |= {"aac_pce": "1"} if self.spelt_out else {}
+            context.bit_rate = min(min(96_000, 4 * self.rate) * self.channels, tuning.max_bitrate)
+        context.options = {"strict": "experimental", **tuning.options}
+        context.options |= {"aac_pce": "1"} if self.explicit_layout else {}
         context.open()
 
     def new_encoder(self) -> av.AudioCodecContext:
@@ -54,14 +78,14 @@ class AudioParameters(NamedTuple):
         return context
 
     def silent_packet(self) -> tuple[bytes, int]:
-        """One that may be repeated, and the number of its samples."""
+        """Returns a packet of silence that may be repeated, and its length in samples."""
         encoder = self.new_encoder()
         samples = encoder.frame_size or _PCM_SAMPLES
-        run_up = 8 if encoder.frame_size else 1
-        return bytes(encoder.encode(silence(encoder, run_up * samples))[-1]), samples
+        priming = 8 if encoder.frame_size else 1
+        return bytes(encoder.encode(silence(encoder, priming * samples))[-1]), samples
 
     def has_room_for(self, layout: av.AudioLayout) -> bool:
-        """Whether each of its channels stays apart."""
+        """Returns false if some channels of `layout` would have to be mixed together."""
         own, given = (
             {c.name for c in one.channels} for one in (av.AudioLayout(self.layout), layout)
         )
@@ -85,17 +109,21 @@ def silence(encoder: av.AudioCodecContext, samples: int) -> av.AudioFrame:
 
 
 class AudioPlan(NamedTuple):
-    form: AudioParameters | None
-    """What an encoder makes. None if there is never to be one."""
+    parameters: AudioParameters | None
+    """These are the encoder's parameters. None means a plain copy, which never needs an encoder."""
     copies: bool
-    """With a form, it does so only while the track has that form."""
+    """With `parameters`, packets are copied only for as long as the track matches them."""
     reason: str = ""
-    """Why it is not copied."""
+    """The user is told this reason for encoding."""
 
 
-def aac_header(form: AudioParameters) -> bytes:
-    """AudioSpecificConfig for AAC-LC. MPEG-TS has none, and most other containers need it."""
-    fields = 2 << 11 | adts.RATES.index(form.rate) << 7 | _AAC_LAYOUTS.index(form.layout) << 3
+def aac_header(parameters: AudioParameters) -> bytes:
+    """Builds AAC-LC's AudioSpecificConfig, which MPEG-TS lacks and most containers need."""
+    fields = (
+        2 << 11
+        | adts.RATES.index(parameters.rate) << 7
+        | _AAC_LAYOUTS.index(parameters.layout) << 3
+    )
     return fields.to_bytes(2)
 
 
@@ -112,93 +140,94 @@ def _encoder(name: str) -> av.Codec:
     return codec
 
 
-def _takes(format: str, form: AudioParameters) -> bool:
+def _takes(format: str, parameters: AudioParameters) -> bool:
     container = containers.container(format)
     listed = container.can_try or containers.among(
-        _encoder(form.encoder).canonical_name, container.audio
+        _encoder(parameters.encoder).canonical_name, container.audio
     )
-    return bool(container.audio) and listed and containers.holds(format, form.add_to)
+    return bool(container.audio) and listed and containers.holds(format, parameters.add_to)
 
 
 def check(format: str, name: str | None) -> None:
-    """Refuses a sound codec that could not be written, whatever the source."""
+    """Refuses an audio codec that could not be written, whatever the source."""
     if name is None or name in ("auto", "copy"):
         return
     if not _takes(format, AudioParameters(_encoder(name).name, _USUAL_RATE, "stereo")):
         raise RtmapError(f"the {format} container cannot hold {name} sound")
 
 
-def _most_channels(encoder: str, format: str) -> int:
-    return 2 if format == "rtsp" and "opus" in encoder else _MOST_CHANNELS.get(encoder, 8)
+def _max_channels(encoder: str, format: str) -> int:
+    tuning = _tuning(encoder)
+    return min(tuning.max_channels, tuning.max_rtsp_channels if format == "rtsp" else 8)
 
 
-def _form(encoder: av.Codec, track: Track, format: str) -> AudioParameters:
+def _parameters_for(encoder: av.Codec, track: Track, format: str) -> AudioParameters:
     rate, channels = track.decoder.sample_rate, track.decoder.layout.nb_channels or 2
     rates: Sequence[int] = encoder.audio_rates or (rate or _USUAL_RATE,)
-    if format == "mxf" or rate not in rates or (encoder.lossy and rate > _USUAL_RATE):
-        rate = _USUAL_RATE if _USUAL_RATE in rates or format == "mxf" else max(rates)
-    if encoder.name.startswith("pcm") and channels > 2:
+    if rate not in rates or (encoder.lossy and rate > _USUAL_RATE):
+        rate = _USUAL_RATE if _USUAL_RATE in rates else max(rates)
+    rate, tuning = containers.container(format).audio_rate or rate, _tuning(encoder.name)
+    if tuning.any_layout and channels > 2:
         return AudioParameters(encoder.name, rate, track.decoder.layout.name)
-    channels = min(channels, _most_channels(encoder.name, format))
+    channels = min(channels, _max_channels(encoder.name, format))
     layout = {1: "mono", 2: "stereo", 7: "7.1", 8: "7.1"}.get(channels, "5.1")
-    # From FFmpeg 9 on, 7.1 has a number that is too large for AAC's header in MPEG-TS.
-    in_ts = encoder.name == "aac" and ("mpegts" in format or format == "hls")
+    in_ts = tuning.needs_pce and ("mpegts" in format or format == "hls")
     unnumbered = layout == "7.1" and av.library_versions["libavcodec"][0] >= 63
     return AudioParameters(encoder.name, rate, layout, in_ts and unnumbered)
 
 
-def _own_form(track: Track) -> AudioParameters | None:
-    """The track's own, if an encoder can go on in it."""
+def _own_parameters(track: Track) -> AudioParameters | None:
+    """Returns the track's own parameters, if an encoder can continue the track with them."""
     decoder = track.decoder
     if not (track.codec in _RESUMABLE and decoder.sample_rate):
         return None
-    form = AudioParameters(
+    parameters = AudioParameters(
         _encoder(str(track.codec)).name, decoder.sample_rate, decoder.layout.name
     )
     if track.codec == "aac":
-        plain = decoder.profile == "LC" and form.rate in adts.RATES
-        return form if plain and form.layout in _AAC_LAYOUTS else None
-    return form if containers.holds("null", form.add_to) else None
+        plain = decoder.profile == "LC" and parameters.rate in adts.RATES
+        return parameters if plain and parameters.layout in _AAC_LAYOUTS else None
+    return parameters if containers.holds("null", parameters.add_to) else None
 
 
 def silence_for(track: Track) -> tuple[bytes, int] | None:
-    """A packet to fill a copied track's gaps with, if one can be made."""
-    form = _own_form(track)
+    """Returns a silent packet and its length, for a copied track's gaps, if one can be made."""
+    parameters = _own_parameters(track)
     if str(track.codec).startswith(("pcm_s", "pcm_f", "pcm_u")):
-        form = AudioParameters(
+        parameters = AudioParameters(
             str(track.codec), track.decoder.sample_rate, track.decoder.layout.name
         )
     try:
-        return form and form.silent_packet()
+        return parameters and parameters.silent_packet()
     except (av.FFmpegError, ValueError):
         return None
 
 
 def plan(
-    track: Track, format: str, wanted: str | None, mended: bool, bound: bool
+    track: Track, format: str, wanted: str | None, gapless: bool, needs_encoder: bool
 ) -> AudioPlan | None:
-    """None if the container can hold no such sound.
+    """Plans one track. Returns None if the container can hold it in no codec.
 
-    `mended` says that gaps must be filled; and `bound`, that nothing but a form will do, because
-    the track may return as any other, or is sent to a server.
+    `gapless` says that gaps must be filled. `needs_encoder` says that an encoder must be able to
+    take over, because the track may come back in another codec, or is sent to a server.
     """
     container, known = containers.container(format), bool(track.decoder.sample_rate)
     encoder = None if wanted in (None, "auto", "copy") else _encoder(str(wanted))
     usual, channels = containers.among(track.codec, container.audio), track.decoder.channels
     held = (
         known
-        and not (format == "rtsp" and channels > _most_channels(str(track.codec), format))
+        and not (format == "rtsp" and channels > _max_channels(str(track.codec), format))
         and (usual or container.can_try)
-        and containers.holds(format, lambda o: o.add_stream_from_template(track.template, True))
+        and containers.holds_copy(format, track.template)
     )
-    own = _own_form(track) if mended else None
+    own = _own_parameters(track) if gapless else None
     if wanted == "copy":
         if not (held and container.audio):
             reason = f"{format} cannot hold it" if known else "it has not begun yet"
             raise RtmapError(f"{track} cannot be copied: {reason}")
         return AudioPlan(own, True)
-    # In a broadcast, any other AAC could change its parameters unseen.
-    unfit = mended and not own and (bound or track.codec in ("aac", "aac_latm"))
+    # In a broadcast, AAC that is not plain AAC-LC could change its parameters unnoticed.
+    unfit = gapless and not own and (needs_encoder or track.codec in ("aac", "aac_latm"))
     if held and not unfit and (encoder.canonical_name == track.codec if encoder else usual):
         return AudioPlan(own, True)
     if not known:
@@ -207,10 +236,10 @@ def plan(
         reason = f"{format} cannot hold it"
     else:
         reason = "it could not be copied safely" if usual else f"few players take it in {format}"
-    lossless = format == "matroska" and not bound and track.decoder.codec.lossless
+    lossless = format == "matroska" and not needs_encoder and track.decoder.codec.lossless
     names = (encoder.name,) if encoder else ("flac",) * lossless + container.audio_encoders
     if usual and not encoder and str(track.codec).startswith("pcm_s"):
         names, reason = (str(track.codec), *names), ""  # This changes no sample.
-    forms = (_form(_encoder(name), track, format) for name in names)
-    form = next((one for one in forms if _takes(format, one)), None)
-    return form and AudioPlan(form, False, "" if encoder else reason)
+    candidates = (_parameters_for(_encoder(name), track, format) for name in names)
+    parameters = next((one for one in candidates if _takes(format, one)), None)
+    return parameters and AudioPlan(parameters, False, "" if encoder else reason)

@@ -13,7 +13,7 @@ _LANGUAGES = (
     "sk slk slo; sl slv; sq sqi alb; sr srp; sv swe; ta tam; th tha; tr tur; uk ukr; vi vie; "
     "zh zho chi"
 )
-"""The codes that ISO 639 has for each. Containers differ in which they use."""
+"""Each group holds one language's ISO 639 codes. Containers differ in which they use."""
 _SAME = {code: group.split()[0] for group in _LANGUAGES.split(";") for code in group.split()}
 
 
@@ -23,7 +23,7 @@ def _language(code: str | None) -> str:
 
 
 def chosen(tracks: Sequence[Track], kind: str, words: tuple[str, ...] | None) -> list[Track]:
-    """In the order in which they are named."""
+    """Returns the tracks that `words` names, in that order. None names all of this kind."""
     present = [track for track in tracks if track.kind == kind and not track.foreign]
     found = present if words is None else []
     for word in words or ():

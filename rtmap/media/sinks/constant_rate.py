@@ -1,4 +1,4 @@
-"""Gives frames a constant rate."""
+"""Converts to a constant frame rate, by dropping and repeating frames."""
 
 import math
 from collections.abc import Iterator
@@ -11,16 +11,16 @@ from ..sources.source import Source
 
 
 class RateConverter:
-    """Each step of the output shows the source's frame of that time.
+    """Each output frame period, or step, shows the source frame that is current at its time.
 
-    A frame that it gives is to be used at once: it may be given again, with a later time.
+    Use each frame that is yielded at once: a repeat is the same object, with a later pts.
     """
 
     def __init__(self, source: Source, rate: Fraction, from_zero: bool = False) -> None:
-        """`from_zero` also shows the first frame before its time."""
+        """With `from_zero`, the first frame is repeated back to time zero."""
         self._rate, self._from_zero = rate, from_zero
         self._lead = min(rate / source.rate, Fraction(1)) / 2
-        """A frame may be shown early by half a step, of the faster of the two rates."""
+        """A frame may be shown early by half a frame period of the faster of the two rates."""
         self._next: int | None = None
         self._held: av.VideoFrame | None = None
         self._end = Fraction(0)
@@ -30,7 +30,7 @@ class RateConverter:
         return math.floor(time * self._rate + self._lead)
 
     def wants(self, frame: av.VideoFrame) -> bool:
-        """Whether `place` will use this frame. It is to be asked of each, in order."""
+        """Returns false for a frame that `place` would drop. Ask of every frame, in order."""
         base = fraction(frame.time_base)
         step = self.step((frame.pts or 0) * base)
         self._end = ((frame.pts or 0) + frame.duration) * base
@@ -38,11 +38,11 @@ class RateConverter:
         return wanted
 
     def end_at(self, time: Fraction) -> None:
-        """The rest stops short of the step that would show a frame of this time."""
+        """Makes the flush stop just before the step that would show a frame at `time`."""
         self._end = self.step(time) / self._rate
 
     def place(self, frame: av.VideoFrame | None) -> Iterator[av.VideoFrame]:
-        """None gives the rest."""
+        """Yields the output frames that are due once `frame` has come. None flushes the rest."""
         if frame is None:
             yield from self._repeat(round(self._end * self._rate))
             return

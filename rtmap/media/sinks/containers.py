@@ -1,9 +1,9 @@
-"""What each container takes and needs. A muxer takes much that players do not."""
+"""The table of containers. It lists what players take, which is less than muxers accept."""
 
 import fnmatch
 import io
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import av
 
@@ -13,7 +13,7 @@ from ..pyav import ANY_TAGS
 
 Output = av.container.OutputContainer
 Codecs = tuple[str, ...]
-"""Patterns for names of codecs."""
+"""Each entry is a shell-style pattern for FFmpeg's codec names."""
 
 ALIASES = {"mkv": "matroska", "ts": "mpegts", "y4m": "yuv4mpegpipe", "raw": "rawvideo"}
 _SUFFIXES = {".m4v": "mp4", ".raw": "rawvideo"}
@@ -23,22 +23,23 @@ _ANY = ("*",)
 class Container(NamedTuple):
     video: Codecs = _ANY
     video_encoder: str = "libx264"
+    raw_encoder: str = "rawvideo"
     audio: Codecs = _ANY
-    """What its usual players take."""
+    """The usual players take these codecs, so they are copied."""
     audio_encoders: tuple[str, ...] = ("aac", "libopus", "ac3", "mp2", "pcm_s16le")
-    """For other sound. The first that it holds is used."""
+    """Other audio is encoded by the first of these that the muxer accepts."""
+    audio_rate: int | None = None
     one_audio: bool = False
     subtitles: Codecs = _ANY
     text_encoder: str | None = None
-    covers: str | None = None
-    """How it holds one: as a "picture" or an "attachment"."""
+    covers: Literal["picture", "attachment"] | None = None
     quicktime: bool = False
-    """Whether it has edit lists, and an orientation that players heed."""
+    """The MP4 family has edit lists, and a rotation tag that players obey."""
     projections: bool = False
-    timing: str = "free"
-    """"counted" stores no times, and "steady" only those of a constant rate."""
+    timing: Literal["free", "constant", "counted"] = "free"
+    """A "constant" container holds only a constant rate. A "counted" one has no times at all."""
     can_try: bool = True
-    """Whether its muxer can be asked, in memory, what it holds."""
+    """If true, the muxer can be run in memory to find out whether it accepts a stream."""
 
 
 _MP4 = Container(
@@ -80,17 +81,20 @@ _CONTAINERS = {
         audio=("mp3", "mp2", "ac3", "pcm_s16le"),
         audio_encoders=("ac3",),
         subtitles=(),
-        timing="steady",
+        timing="constant",
     ),
-    "nut": Container(subtitles=()),  # It would lose each cue's length.
+    "nut": Container(subtitles=()),  # NUT would lose each cue's length.
     "mxf": Container(
         audio=("pcm_s16le", "pcm_s24le"),
         audio_encoders=("pcm_s24le",),
+        audio_rate=48000,
         subtitles=(),
-        timing="steady",
+        timing="constant",
         can_try=False,
     ),
-    "yuv4mpegpipe": _PICTURE._replace(video_encoder="wrapped_avframe", timing="counted"),
+    "yuv4mpegpipe": _PICTURE._replace(
+        video_encoder="wrapped_avframe", raw_encoder="wrapped_avframe", timing="counted"
+    ),
     "rawvideo": _PICTURE._replace(video_encoder="rawvideo", timing="counted"),
     **dict.fromkeys(("h264", "hevc", "obu"), _PICTURE._replace(timing="counted")),
     **dict.fromkeys(("ivf", "gif", "null"), _PICTURE),
@@ -106,7 +110,7 @@ def among(codec: str | None, patterns: Codecs) -> bool:
 
 
 def holds(format: str, add: Callable[[Output], object]) -> bool:
-    """Whether a muxer takes the stream that `add` adds, tried out in memory."""
+    """Tries, in memory, whether a muxer accepts the stream that `add` adds."""
     can_try = container(format).can_try
     try:
         with av.open(io.BytesIO(), "w", format if can_try else "null", **ANY_TAGS) as trial:
@@ -117,12 +121,24 @@ def holds(format: str, add: Callable[[Output], object]) -> bool:
     return True
 
 
-def choose(address: Address) -> str:
-    """FFmpeg's name for an output's format."""
-    name = address.format or (address.protocol.format if address.kind == "url" else None)
-    name = name or _SUFFIXES.get(address.suffix)
-    if name is None and address.live and not address.suffix:
-        name = "mpegts"
+def holds_copy(format: str, template: Any) -> bool:
+    return holds(format, lambda trial: trial.add_stream_from_template(template, opaque=True))
+
+
+def _named_format(address: Address) -> tuple[str | None, str]:
+    """Returns the output's format, or None if FFmpeg is to guess it, and the reason."""
+    if address.format:
+        return address.format, "--format names it"
+    if address.kind == "url" and address.protocol.format:
+        return address.protocol.format, f"{address.scheme} carries it"
+    if address.live and not address.suffix:
+        return "mpegts", "it is the default for a pipe or a URL"
+    return _SUFFIXES.get(address.suffix), "the name's ending implies it"
+
+
+def choose(address: Address) -> tuple[str, str]:
+    """Returns FFmpeg's name for an output's muxer, and the reason for the choice."""
+    name, reason = _named_format(address)
     try:
         # FFmpeg guesses from the name, and opens nothing until there is something to write.
         with av.open(
@@ -140,4 +156,4 @@ def choose(address: Address) -> str:
         raise UsageError("HLS is several files, so it cannot go into a pipe")
     if found.no_file and address.kind != "url" and found.name not in ("null", "hls"):
         raise UsageError(f"the {found.name} format, which writes several files, is not supported")
-    return found.name
+    return found.name, reason

@@ -4,6 +4,7 @@ import io
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 import av
 
@@ -12,6 +13,7 @@ from ...frames.pictures import OUTPUT_FORMATS
 from ..address import Address
 from ..options import OutputOptions, Size
 from . import audio_plan, containers, tuning
+from .tuning import Tuning
 
 ALIASES = {
     "h264": "libx264",
@@ -21,14 +23,39 @@ ALIASES = {
     "vp9": "libvpx-vp9",
     "prores": "prores_ks",
 }
-_ANY_SIZE = ("ffv1", "rawvideo", "wrapped_avframe", "libvpx-vp9", "png", "gif")
-"""Encoders that take odd sides in 4:2:0."""
 _LARGE_PIXELS = 6_000_000
 _LIVE_KEYFRAME_SECONDS = Fraction(2)
 
 
+class CodecTraits(NamedTuple):
+    """These facts hold for a codec, whichever encoder makes it."""
+
+    suffix: str = ".mkv"
+    """A folder's outputs get this ending, unless `--format` is given."""
+    apple_tag: str | None = None
+    """Apple's players take only this tag, in MP4, MOV and HLS."""
+    tag_names_variant: bool = False
+    hls_segments: str = "fmp4"
+
+
+_TRAITS = {
+    "h264": CodecTraits(".mp4", hls_segments="mpegts"),
+    "hevc": CodecTraits(".mp4", apple_tag="hvc1"),
+    **dict.fromkeys(("av1", "vp9"), CodecTraits(".mp4")),
+    "prores": CodecTraits(".mov", tag_names_variant=True),
+    **dict.fromkeys(("rawvideo", "utvideo"), CodecTraits(tag_names_variant=True)),
+}
+
+
+def _traits(encoder: str) -> CodecTraits:
+    try:
+        return _TRAITS[av.Codec(encoder, "w").canonical_name]
+    except (KeyError, ValueError):
+        return CodecTraits()
+
+
 def _pixel_formats(codec: av.Codec, writing: OutputOptions) -> tuple[str, str]:
-    """What the mapper is to make, and what the encoder takes; usually the same."""
+    """Returns the mapper's output format and the encoder's input format, usually the same."""
     taken = [format.name for format in codec.video_formats or ()] or list(OUTPUT_FORMATS)
     if writing.pixel_format is not None:
         usable = [name for name in OUTPUT_FORMATS if name in taken]
@@ -37,25 +64,18 @@ def _pixel_formats(codec: av.Codec, writing: OutputOptions) -> tuple[str, str]:
                 f"the pixel format for {codec.name} must be one of {', '.join(usable)}"
             )
         return writing.pixel_format, writing.pixel_format
-    if codec.name == "mjpeg":
-        return "rgb24", "yuvj420p"
-    if codec.name == "dnxhd":
-        return "yuv422p", "yuv422p"
-    for names in (OUTPUT_FORMATS, taken):
-        for name in names:
-            if name in taken and writing.bit_depth in (
-                None,
-                av.VideoFormat(name).components[0].bits,
-            ):
-                return (name if name in OUTPUT_FORMATS else "rgb48le"), name
+    if fixed := tuning.tuning(codec.name).pixel_formats:
+        return fixed
+    for name in (*OUTPUT_FORMATS, *taken):
+        if name in taken and writing.bit_depth in (None, av.VideoFormat(name).components[0].bits):
+            return (name if name in OUTPUT_FORMATS else "rgb48le"), name
     raise UsageError(f"{codec.name} cannot write {writing.bit_depth} bits")
 
 
 def _codec(format: str, writing: OutputOptions) -> av.Codec:
-    usual = containers.container(format).video_encoder
-    name = ALIASES.get(writing.codec or "", writing.codec) or usual
-    if format == "yuv4mpegpipe" and name == "rawvideo":
-        name = usual
+    container = containers.container(format)
+    name = ALIASES.get(writing.codec or "", writing.codec) or container.video_encoder
+    name = container.raw_encoder if name == "rawvideo" else name
     try:
         codec = av.Codec(name, "w")
     except ValueError:
@@ -91,6 +111,8 @@ def misfit(format: str, codec: str) -> RtmapError:
 
 @dataclass(frozen=True)
 class VideoEncoding:
+    """An output's muxer and video encoder, as far as they can be chosen without the source."""
+
     format: str
     encoder: str
     mapped_format: str
@@ -98,10 +120,11 @@ class VideoEncoding:
     options: dict[str, str]
     low_delay: bool
     keyframe_seconds: Fraction | None = None
+    format_reason: str = ""
 
     @classmethod
     def choose(cls, address: Address, writing: OutputOptions, low_delay: bool) -> "VideoEncoding":
-        format = containers.choose(address)
+        format, reason = containers.choose(address)
         codec = _codec(format, writing)
         mapped_format, pixel_format = _pixel_formats(codec, writing)
         audio_plan.check(format, writing.audio_codec)
@@ -111,46 +134,51 @@ class VideoEncoding:
         if (low_delay or format == "hls") and not keyframes and "g" not in (writing.settings or ()):
             keyframes = _LIVE_KEYFRAME_SECONDS
         options = tuning.settings(codec.name, writing, low_delay, bool(keyframes))
-        return cls(format, codec.name, mapped_format, pixel_format, options, low_delay, keyframes)
+        return cls(
+            format, codec.name, mapped_format, pixel_format, options, low_delay, keyframes, reason
+        )
 
     @property
     def container(self) -> containers.Container:
         return containers.container(self.format)
 
     @property
-    def is_steady(self) -> bool:
-        """Whether it can hold only a constant rate."""
-        return self.container.timing == "steady" or self.encoder in ("mpeg1video", "mpeg2video")
+    def tuning(self) -> Tuning:
+        return tuning.tuning(self.encoder)
+
+    @property
+    def traits(self) -> CodecTraits:
+        return _traits(self.encoder)
+
+    @property
+    def needs_constant_rate(self) -> bool:
+        return self.container.timing == "constant" or bool(self.tuning.frame_rates)
 
     def options_for(self, size: Size, rate: Fraction) -> dict[str, str]:
-        usual, pixels = {}, size[0] * size[1]
-        if self.encoder == "libx264" and not self.low_delay and pixels > _LARGE_PIXELS:
-            # Its spare frames take 80 MB at 4K. It writes the same bytes without them.
-            usual["x264-params"] = "sync-lookahead=1"
-        if self.container.timing == "steady" and self.encoder in ("libx264", "libx265"):
-            usual["bf"] = "0"  # With no times stored, reordering would delay the picture.
+        """Returns the encoder's options, with those that depend on the picture's size and rate."""
+        defaults, pixels = dict[str, str](), size[0] * size[1]
+        if not self.low_delay and pixels > _LARGE_PIXELS:
+            defaults |= self.tuning.large_picture
+        if self.container.timing == "constant":
+            defaults |= self.tuning.no_reordering
         if self.keyframe_seconds:
-            usual["g"] = str(math.ceil(self.keyframe_seconds * rate))
-        if bits := tuning.tuning(self.encoder).bits_a_pixel:
-            usual["b"] = str(round(bits * pixels * rate))
-        return tuning.merged(usual, self.options)
+            defaults["g"] = str(math.ceil(self.keyframe_seconds * rate))
+        if bits := self.tuning.bits_per_pixel:
+            defaults["b"] = str(round(bits * pixels * rate))
+        return tuning.merged(defaults, self.options)
 
     @property
     def needs_even_sides(self) -> bool:
         subsampled = av.VideoFormat(self.pixel_format).chroma_width(2) == 1
-        return subsampled and self.encoder not in _ANY_SIZE
+        return subsampled and not self.tuning.odd_sides
 
 
 def suffix_for(writing: OutputOptions) -> str:
-    """A file name's ending that suits the format, or else the codec."""
+    """Returns a file name's ending that suits the format, or else the codec."""
     if writing.format:
         name = containers.ALIASES.get(writing.format, writing.format)
         return "." + next(
             (short for short, full in containers.ALIASES.items() if full == name), name
         )
-    encoder = ALIASES.get(writing.codec or "h264", writing.codec or "")
-    if encoder.startswith("prores"):
-        return ".mov"
-    return (
-        ".mp4" if any(part in encoder for part in ("264", "265", "hevc", "av1", "vp9")) else ".mkv"
-    )
+    codec = writing.codec or "h264"
+    return _traits(ALIASES.get(codec, codec)).suffix

@@ -1,4 +1,4 @@
-"""Turns, scales and pads finished frames to fit an output."""
+"""Rotates, scales and pads tone-mapped frames to fit an output."""
 
 import math
 import struct
@@ -16,7 +16,7 @@ _LIKE_SHAPES = 0.03
 
 
 class Orientation(NamedTuple):
-    """How stored pixels are shown: swap the axes if `swap`, then mirror."""
+    """To display the stored pixels, swap the axes if `swap` is set, and then mirror them."""
 
     swap: bool = False
     mirror_x: bool = False
@@ -47,7 +47,7 @@ def display_matrix(frame: av.VideoFrame) -> tuple[int, ...] | None:
 
 
 def _field_order(frame: av.VideoFrame) -> str:
-    """A stream's tag is often wrong, and PyAV hides the frame's own flag, but a filter sees it."""
+    """Asks a filter, because the stream's tag is often wrong and PyAV hides the frame's flag."""
     selector = graph(frame, [("select", "eq(interlace_type,BOTTOMFIRST)")])
     selector.vpush(frame)
     try:
@@ -62,7 +62,7 @@ def _even(length: Fraction) -> int:
 
 
 class Geometry:
-    """From a source's first frame and the size asked for, to the output's stored pixels.
+    """Works out the output's stored size from the source's first frame and the size asked for.
 
     `turn` says that the output cannot store an orientation; `square`, that it cannot store a pixel
     aspect; and `even`, that its encoder needs even sides.
@@ -105,24 +105,24 @@ class Geometry:
         self._source_aspect = pixel_aspect
 
     def mapped_size(self, frame: av.VideoFrame) -> Size | None:
-        """What a mapper may shrink a frame to, so that it need not be scaled here."""
+        """Returns the size that the mapper should shrink a frame to, which saves scaling here."""
         width, height = self._orientation.apply(self.picture_size)
         usual = (frame.width, frame.height) == self._first_size != (width, height)
         return (width, height) if usual and width * height <= frame.width * frame.height else None
 
     def confine(self, size: Size) -> None:
-        """The output has this size after all. The picture keeps its shape inside it."""
+        """Changes the output's size. The picture keeps its aspect ratio inside it."""
         self.size = self.picture_size = size
         self._full_shape = Fraction(*self._orientation.apply(size))
         self._chain.forget()
 
     def reshape(self, pixel_aspect: Fraction) -> None:
-        """The source's pixels have another shape from now on."""
+        """Takes the source's new pixel aspect ratio, for the frames that follow."""
         self._source_aspect = pixel_aspect
         self._chain.forget()
 
     def _inner_size(self, frame: av.VideoFrame) -> Size:
-        """The part of the output that a frame fills, if it is to keep its shape."""
+        """Returns the size that a frame fills in the output while it keeps its aspect ratio."""
         size = frame.width, frame.height
         size = self._first_size if size == self._orientation.apply(self.picture_size) else size
         wider = Fraction(*size) * self._source_aspect / self._full_shape

@@ -18,7 +18,7 @@ _STALE_TAGS = (
     *("major_brand", "minor_version", "compatible_brands", "encoder", "vendor_id", "duration"),
     *("bps", "number_of_", "_statistics_", "rotate", "variant_bitrate", "timecode", "stereo_mode"),
 )
-"""Beginnings of tags that describe the old encoding, or that are written anew."""
+"""Tags that begin like these describe the old encoding, or are written anew."""
 _MILLISECONDS = Fraction(1, 1000)
 _TIMECODE = re.compile(r"(\d{1,2}):(\d\d):(\d\d)([:;.])(\d{2,3})")
 
@@ -48,13 +48,13 @@ def fresh_tags(tags: Mapping[str, str], format: str = "") -> dict[str, str]:
 
 
 def has_makers_tags(source: Source) -> bool:
-    """A phone's place, date and model. MP4 holds either such tags or a cover."""
+    """Says if a phone's tags (place, date, model) are kept. MP4 holds them or a cover, not both."""
     has_cover = any(track.kind == "cover" for track in source.tracks)
     return not has_cover and any(key.lower().startswith("com.") for key in source.tags)
 
 
 def carry(source: Source, output: containers.Output, format: str, live: bool) -> None:
-    """The tags and chapters of the whole. A stream is not expected to have them."""
+    """Copies the global tags and the chapters. Their loss is reported only from file to file."""
     tags, parts, container = fresh_tags(source.tags), chapters(source), containers.container(format)
     if container.quicktime:
         tags = {key.lower() if key.startswith("COM.") else key: text for key, text in tags.items()}
@@ -73,7 +73,7 @@ def carry(source: Source, output: containers.Output, format: str, live: bool) ->
 
 
 def chapters(source: Source) -> list[Any]:
-    """Those that lie in the part being converted, at their new times."""
+    """Returns the chapters that lie in the part being converted, at their new times."""
     kept = []
     for chapter in source.chapters:
         base = fraction(chapter["time_base"]) or _MILLISECONDS
@@ -88,7 +88,7 @@ def chapters(source: Source) -> list[Any]:
 
 
 def _skipped(rate: Fraction, drops: bool) -> int:
-    """The labels that a drop-frame timecode leaves out, in nine minutes of ten."""
+    """Counts the frame numbers that drop-frame timecode skips in each of nine minutes in ten."""
     return round(rate) // 15 if drops and round(rate) % 30 == 0 and rate % 1 else 0
 
 
@@ -102,7 +102,7 @@ def _label(count: int, rate: Fraction, drops: bool) -> str:
 
 
 def timecode(source: Source, rate: Fraction) -> str | None:
-    """That of the first frame that is converted, for an output of this rate."""
+    """Returns the timecode of the first converted frame, counted at the output's `rate`."""
     places = source.picture_tags, *(track.tags for track in source.tracks), source.tags
     texts = (text for tags in places for key, text in tags.items() if key.lower() == "timecode")
     found = _TIMECODE.fullmatch(next(texts, ""))

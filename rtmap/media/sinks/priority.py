@@ -18,7 +18,7 @@ def _threads() -> set[int]:
 
 @contextlib.contextmanager
 def kept() -> Iterator[None]:
-    """Afterwards this thread, and those that it has started, are scheduled as it was before."""
+    """Restores this thread's scheduling afterwards, and gives it to threads started meanwhile."""
     if sys.platform != "linux":
         yield
         return
@@ -29,6 +29,6 @@ def kept() -> Iterator[None]:
         if (os.sched_getscheduler(0), os.sched_getparam(0)) != (policy, priority):
             # This thread goes last, or the others would keep it from running.
             for thread in (*(_threads() - earlier), 0):
-                with contextlib.suppress(OSError):  # It may have ended.
+                with contextlib.suppress(OSError):  # The thread may have ended.
                     if os.sched_getscheduler(thread) in (os.SCHED_FIFO, os.SCHED_RR):
                         os.sched_setscheduler(thread, policy, priority)

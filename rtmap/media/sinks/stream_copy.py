@@ -1,4 +1,4 @@
-"""Ways to carry a track that is not mended on the way: as it is, or as another form of text."""
+"""Copies a track's packets without decoding them, or converts text subtitles to another format."""
 
 import logging
 from collections.abc import Iterator
@@ -16,14 +16,15 @@ log = logging.getLogger("rtmap")
 
 _MILLISECONDS = Fraction(1, 1000)
 _GAP_SECONDS = 0.03, 600
+"""A gap in copied audio is filled if its length lies between these."""
 _LATEST_CUE_SECONDS = 3
 
 
-class Copy:
-    """`edits` says that the container has edit lists."""
+class StreamCopy:
+    """Passes a track's packets on, and gives timestamps to those that lack them."""
 
-    def __init__(self, track: Track, edits: bool) -> None:
-        self._track, self._edits = track, edits
+    def __init__(self, track: Track, edit_lists: bool) -> None:
+        self._track, self._edit_lists = track, edit_lists
         self._lost = False
 
     def _lose(self, reason: str) -> None:
@@ -31,12 +32,12 @@ class Copy:
             log.warning("a part of %s is left out: %s", self._track, reason)
         self._lost = True
 
-    def carry(self, parcel: TrackPacket) -> Iterator[Packet]:
-        packet = parcel.packet
-        if parcel.track.codec != self._track.codec:
-            self._lose(f"it turns into {parcel.track.codec}")
-        # What an edit list hides can only be hidden again ahead of the start, and only in MP4.
-        elif not packet.is_discard or (self._edits and (parcel.pts or 0) < 0):
+    def carry(self, item: TrackPacket) -> Iterator[Packet]:
+        packet = item.packet
+        if item.track.codec != self._track.codec:
+            self._lose(f"it turns into {item.track.codec}")
+        # A packet that an edit list hid is kept only if a new edit list can hide it: before zero.
+        elif not packet.is_discard or (self._edit_lists and (item.pts or 0) < 0):
             packet.pts = packet.dts if packet.pts is None else packet.pts
             yield from self._timed(packet)
 
@@ -55,11 +56,11 @@ class Copy:
         yield from ()
 
 
-class AudioCopy(Copy):
-    """Times are counted in samples, which a container's ticks may be too coarse for."""
+class AudioCopy(StreamCopy):
+    """Retimes copied audio in samples, because the source's time base may be too coarse."""
 
-    def __init__(self, track: Track, edits: bool) -> None:
-        super().__init__(track, edits)
+    def __init__(self, track: Track, edit_lists: bool) -> None:
+        super().__init__(track, edit_lists)
         self.time_base = Fraction(1, track.decoder.sample_rate)
         self._start: int | None = None
         self._length = 0
@@ -83,7 +84,7 @@ class AudioCopy(Copy):
         yield packet
 
     def _fill(self, start: int, end: int) -> Iterator[Packet]:
-        """Most players, and MOV itself, would close a gap, and so put the rest out of step."""
+        """Fills a gap with silence. Most players, and MOV itself, would close it and lose sync."""
         gap = (end - start) * self.time_base
         if _GAP_SECONDS[0] < gap < _GAP_SECONDS[1] and (found := silence_for(self._track)):
             data, samples = found
@@ -95,8 +96,8 @@ class AudioCopy(Copy):
                 yield packet
 
 
-class Text(Copy):
-    """Text subtitles, in the form that the container takes."""
+class SubtitleConverter(StreamCopy):
+    """Converts text subtitles to the format that the container takes."""
 
     def __init__(self, track: Track, output: Output, encoder: str) -> None:
         super().__init__(track, False)
@@ -106,8 +107,8 @@ class Text(Copy):
         self._encoder.subtitle_header = track.decoder.subtitle_header
         self._encoder.time_base = self.stream.time_base = _MILLISECONDS
 
-    def carry(self, parcel: TrackPacket) -> Iterator[Packet]:
-        packet = parcel.packet
+    def carry(self, item: TrackPacket) -> Iterator[Packet]:
+        packet = item.packet
         try:
             text = self._track.decoder.decode2(packet)
             if not text:
@@ -121,8 +122,8 @@ class Text(Copy):
         yield from self._timed(encoded)
 
 
-class Turns(Text):
-    """MP4 shows one cue at a time. Cues that overlap are cut up, and shown together."""
+class MovTextConverter(SubtitleConverter):
+    """MP4 shows one cue at a time, so cues that overlap are split, and their texts are merged."""
 
     def __init__(self, track: Track, output: Output, encoder: str) -> None:
         super().__init__(track, output, encoder)
@@ -144,9 +145,9 @@ class Turns(Text):
             self._done = edge
         self._cues = [cue for cue in self._cues if cue[1] > self._done]
 
-    def carry(self, parcel: TrackPacket) -> Iterator[Packet]:
-        for packet in super().carry(parcel):
-            cue = TrackPacket(parcel.track, packet)
+    def carry(self, item: TrackPacket) -> Iterator[Packet]:
+        for packet in super().carry(item):
+            cue = TrackPacket(item.track, packet)
             start = cue.pts or Fraction(0)
             self._cues.append((start, start + cue.length, bytes(packet)))
             yield from self._until(start)

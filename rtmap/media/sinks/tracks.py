@@ -1,4 +1,4 @@
-"""Carries everything but the picture into the output: copied, else re-encoded, else dropped."""
+"""Carries the audio, subtitles and attachments into the output: copied, else encoded, else not."""
 
 import logging
 from collections.abc import Iterator
@@ -16,19 +16,19 @@ from . import audio_plan, containers
 from .audio import AudioWriter
 from .choice import chosen
 from .metadata import fresh_tags
-from .stream_copy import AudioCopy, Copy, Text, Turns
+from .stream_copy import AudioCopy, MovTextConverter, StreamCopy, SubtitleConverter
 
 log = logging.getLogger("rtmap")
 
 _COVER_TYPES = {"mjpeg": ("jpg", "image/jpeg"), "png": ("png", "image/png")}
 _WRITTEN_ANEW = ("tmcd", "text")
-"""Data tracks that stand for the timecode and the chapters."""
+"""These data tracks hold the timecode and the chapters, which the muxer writes again."""
 _HOUSEKEEPING = ("mebx", "timed_id3", "rtp", "epg")
-"""Data tracks about the old file, or the old delivery, which mean nothing in the new."""
+"""These data tracks describe the old file or its delivery, and mean nothing in the new one."""
 
 
 class Tracks:
-    """The output's streams for a source's other tracks."""
+    """Adds an output stream for each track but the video, and routes the packets to them."""
 
     def __init__(
         self,
@@ -40,131 +40,152 @@ class Tracks:
     ) -> None:
         self._output, self._format, self._writing = output, format, writing
         self._container = containers.container(format)
-        # Where no times are stored, sound must run from zero without a break, as in a stream.
-        untimed = self._container.timing == "steady"
+        # In a container without timestamps, audio must run from zero with no gap, as in a stream.
+        untimed = self._container.timing == "constant"
         self._live = address.live or format == "hls" or untimed
-        self._bound = (
+        self._needs_encoder = (
             untimed or address.kind == "url" or (source.live and source.address.kind == "url")
         )
-        self._carriers: dict[int, tuple[Copy | AudioWriter, Any]] = {}
+        self._writers: dict[int, tuple[StreamCopy | AudioWriter, Any]] = {}
         self.covers: list[Packet] = []
-        """To be written once, at the start."""
-        audio_tracks = chosen(source.tracks, "audio", writing.audio)
-        subtitles = chosen(source.tracks, "subtitle", writing.subtitles)
-        others = [track for track in source.tracks if track.kind not in ("audio", "subtitle")]
-        for track in (*audio_tracks, *subtitles, *others):
-            if not track.foreign and (reason := self._add(track)):
+        """The caller muxes these cover pictures once, at the start."""
+        wanted = chosen(source.tracks, "audio", writing.audio)
+        wanted += chosen(source.tracks, "subtitle", writing.subtitles)
+        wanted += [
+            t for t in source.tracks if t.kind not in ("audio", "subtitle") and not t.foreign
+        ]
+        for track in wanted:
+            if reason := self._add(track):
                 slight = track.kind == "data" and track.codec in _HOUSEKEEPING
                 log.log(
                     logging.INFO if slight else logging.WARNING, "%s is dropped: %s", track, reason
                 )
+        for track in source.tracks:
+            if track not in wanted:
+                why = "it is another programme's" if track.foreign else "it was not asked for"
+                log.debug("track: %s is dropped, as %s", track, why)
         if foreign := sum(track.foreign for track in source.tracks):
             log.warning("%d tracks of other programmes are left out", foreign)
         for part in source.left_out:
             log.warning("%s is left out", part)
 
     def _add(self, track: Track) -> str | None:
-        """Gives the reason if it cannot be."""
+        """Adds a stream for the track, or returns the reason why it is dropped."""
         if track.kind == "video":
             return "only one picture is converted"
         if track.kind in ("data", "unknown"):
-            return None if track.codec in _WRITTEN_ANEW else "data tracks are not carried over"
+            if track.codec not in _WRITTEN_ANEW:
+                return "data tracks are not carried over"
+            log.debug("track: %s is not copied, as timecode and chapters are written anew", track)
+            return None
         if track.template is None:
             return "there is no decoder for it"
         add = {"audio": self._audio, "subtitle": self._subtitles, "cover": self._cover}
-        if add.get(track.kind, self._attachment)(track):
+        if outcome := add.get(track.kind, self._attachment)(track):
+            log.debug("track: %s is %s", track, outcome)
             return None
-        if track.kind == "audio" and self._container.one_audio and self._carriers:
+        if track.kind == "audio" and self._container.one_audio and self._writers:
             return f"{self._format} holds one; --audio chooses which"
         return f"it cannot be carried into {self._format}"
 
     def _copy(self, track: Track) -> Any:
         return self._output.add_stream_from_template(track.template, opaque=True)
 
-    def _keep(self, track: Track, carrier: Copy | AudioWriter, stream: Any) -> bool:
+    def _keep(self, track: Track, writer: StreamCopy | AudioWriter, stream: Any) -> None:
         stream.metadata.update(fresh_tags(track.tags, self._format))
         stream.disposition = track.disposition
-        self._carriers[track.number] = carrier, stream
-        return True
+        self._writers[track.number] = writer, stream
 
-    def _audio(self, track: Track) -> bool:
-        if self._container.one_audio and self._carriers:
-            return False
-        mended = track.changeable or self._live
-        plan = audio_plan.plan(track, self._format, self._writing.audio_codec, mended, self._bound)
+    # The next four methods return what becomes of the track, in words, or None if it is dropped.
+
+    def _audio(self, track: Track) -> str | None:
+        if self._container.one_audio and self._writers:
+            return None
+        codec, gapless = self._writing.audio_codec, track.changeable or self._live
+        plan = audio_plan.plan(track, self._format, codec, gapless, self._needs_encoder)
         if plan is None:
-            return False
-        form = plan.form
-        if form is None:
+            return None
+        if (parameters := plan.parameters) is None:
             copy, stream = AudioCopy(track, self._container.quicktime), self._copy(track)
             stream.time_base = copy.time_base
-            return self._keep(track, copy, stream)
-        audio = AudioWriter(track, form, plan.copies, self._live)
+            self._keep(track, copy, stream)
+            return "copied"
+        writer = AudioWriter(track, parameters, plan.copies, self._live)
         if plan.copies:
-            stream = self._copy(track)
-            if track.codec == "aac" and not stream.codec_context.extradata:
-                stream.codec_context.extradata = audio_plan.aac_header(form)
-        else:
-            stream = form.add_to(self._output)
-            audio.use(stream.codec_context)
-        if plan.reason:
-            log.info("%s is re-encoded as %s, %d Hz: %s", track, *form[:2], plan.reason)
-        stream.time_base = Fraction(1, form.rate)
-        return self._keep(track, audio, stream)
-
-    def _holds(self, track: Track) -> bool:
-        return containers.holds(
-            self._format, lambda trial: trial.add_stream_from_template(track.template, opaque=True)
-        )
-
-    def _subtitles(self, track: Track) -> bool:
-        container = self._container
-        if containers.among(track.codec, container.subtitles) and self._holds(track):
-            return self._keep(track, Copy(track, container.quicktime), self._copy(track))
-        if track.decoder.codec.text_sub and container.text_encoder:
-            text = (Turns if container.quicktime else Text)(
-                track, self._output, container.text_encoder
+            stream, outcome = (
+                self._copy(track),
+                "copied for as long as its parameters stay the same",
             )
-            if track.codec in ("ass", "ssa") and container.text_encoder != "ass":
-                log.warning("%s keeps its words, and only the simplest of its styles", track)
-            return self._keep(track, text, text.stream)
-        return False
+            if track.codec == "aac" and not stream.codec_context.extradata:
+                stream.codec_context.extradata = audio_plan.aac_header(parameters)
+        else:
+            stream = parameters.add_to(self._output)
+            writer.use(stream.codec_context)
+            asked = "its gaps must be filled" if codec in (None, "auto") else "--audio-codec asks"
+            outcome = (
+                "encoded by {}, {} Hz, {}".format(*parameters) + f", as {plan.reason or asked}"
+            )
+        if plan.reason:
+            log.info("%s is re-encoded as %s, %d Hz: %s", track, *parameters[:2], plan.reason)
+        stream.time_base = Fraction(1, parameters.rate)
+        self._keep(track, writer, stream)
+        return outcome
 
-    def _cover(self, track: Track) -> bool:
+    def _subtitles(self, track: Track) -> str | None:
+        container = self._container
+        if containers.among(track.codec, container.subtitles) and self._copied(track):
+            return "copied"
+        if not (track.decoder.codec.text_sub and container.text_encoder):
+            return None
+        converter = MovTextConverter if container.quicktime else SubtitleConverter
+        text = converter(track, self._output, container.text_encoder)
+        if track.codec in ("ass", "ssa") and container.text_encoder != "ass":
+            log.warning("%s keeps its words, and only the simplest of its styles", track)
+        self._keep(track, text, text.stream)
+        return f"encoded by {container.text_encoder}, as {self._format} cannot hold it as it is"
+
+    def _cover(self, track: Track) -> str | None:
         way, kind = self._container.covers, _COVER_TYPES.get(track.codec or "")
         if way == "picture" and kind and track.content and not self._live:
             packet: Packet = av.Packet(track.content)
             packet.stream = stream = self._copy(track)
             stream.disposition, packet.pts, packet.dts = Disposition.attached_pic, 0, 0
             self.covers.append(packet)
-            return True
+            return "copied"
         if way != "attachment":
-            return False
+            return None
         if track.content and (kind or track.disposition & Disposition.attached_pic):
             ending, media_type = kind or (track.codec, f"image/{track.codec}")
             name = track.tags.get("filename", f"cover.{ending}")
             stream = self._output.add_attachment(name, media_type, track.content)
             stream.metadata.update(fresh_tags(track.tags))
-            return True
+            return "copied, as an attachment"
         track.disposition &= ~Disposition.default
-        return self._holds(track) and self._keep(track, Copy(track, False), self._copy(track))
+        return "copied" if self._copied(track) else None
 
-    def _attachment(self, track: Track) -> bool:
-        return self._container.covers == "attachment" and bool(self._copy(track))
+    def _attachment(self, track: Track) -> str | None:
+        return "copied" if self._container.covers == "attachment" and self._copy(track) else None
 
-    def carry(self, parcel: TrackPacket) -> Iterator[Packet]:
-        if found := self._carriers.get(parcel.track.number):
-            yield from _addressed(found[0].carry(parcel), found[1])
+    def _copied(self, track: Track) -> bool:
+        """Sets up a stream copy of the track, if the muxer takes it."""
+        if held := containers.holds_copy(self._format, track.template):
+            self._keep(track, StreamCopy(track, self._container.quicktime), self._copy(track))
+        return held
+
+    def carry(self, item: TrackPacket) -> Iterator[Packet]:
+        if found := self._writers.get(item.track.number):
+            yield from _addressed(found[0].carry(item), found[1])
 
     def keep_up(self, picture_time: Fraction) -> Iterator[Packet]:
-        for carrier, stream in self._carriers.values():
-            yield from _addressed(carrier.keep_up(picture_time), stream)
+        """Gives the packets that are due by the video's time, though none has come in."""
+        for writer, stream in self._writers.values():
+            yield from _addressed(writer.keep_up(picture_time), stream)
 
     def flush(self, picture_end: Fraction) -> Iterator[Packet]:
-        for carrier, stream in self._carriers.values():
-            if self._format == "mxf" and isinstance(carrier, AudioWriter):
-                yield from _addressed(carrier.end_at(picture_end), stream)
-            yield from _addressed(carrier.flush(), stream)
+        for writer, stream in self._writers.values():
+            if self._format == "mxf" and isinstance(writer, AudioWriter):
+                yield from _addressed(writer.end_at(picture_end), stream)
+            yield from _addressed(writer.flush(), stream)
 
 
 def _addressed(packets: Iterator[Packet], stream: Any) -> Iterator[Packet]:

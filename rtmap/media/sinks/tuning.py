@@ -1,13 +1,15 @@
-"""Each video encoder's own words for quality, speed, bit rate, keyframes and low delay."""
+"""The table of video encoders: each one's options for quality, speed and delay, and its quirks."""
 
 import os
 from collections.abc import Mapping
-from typing import NamedTuple
+from contextlib import suppress
+from fractions import Fraction
+from typing import Literal, NamedTuple
 
 import av
-import av.logging
 
 from ...errors import UsageError
+from .. import ffmpeg_log
 from ..options import OutputOptions
 from . import priority
 
@@ -22,20 +24,38 @@ Settings = Mapping[str, str]
 
 
 class Tuning(NamedTuple):
+    """One encoder's row in the table. In an option's value, "{}" stands for the user's number."""
+
+    kind: Literal["software", "hardware", "unknown"] = "software"
+    """Only a software encoder has its preset and its `-params` list checked beforehand."""
     always: Mapping[str, str] = {}
     low_delay: Mapping[str, str] = {}
     crf: tuple[float, float] | None = None
-    """The default and the largest."""
+    """The pair is the default CRF and the largest."""
     quality: Mapping[str, str] = {"crf": "{}"}
-    """What a crf sets. It goes in the place of the braces."""
     speed: tuple[str, tuple[object, ...]] | None = None
-    """The option that presets set, and its value for each of them."""
+    """The pair is the option that `--preset` sets, and its value for each of `PRESETS`."""
     bitrate: Mapping[str, str] | None = {"b": "{}", "maxrate": "{}", "bufsize": "{}"}
-    """Likewise for a bit rate. None if it has no such control."""
+    """None means that the encoder has no rate control."""
+    bits_per_pixel: float = 0
+    """An encoder that needs a bit rate gets this much by default."""
     keyframes: Mapping[str, str] = {}
-    """With these, it makes keyframes that stand alone, where it is asked to and nowhere else."""
-    bits_a_pixel: float = 0
-    """For one that needs a bit rate, when none is given."""
+    """These options give closed GOPs, with keyframes only where they are forced."""
+    no_reordering: Mapping[str, str] = {}
+    """These options are for a container without timestamps, where B-frames delay the picture."""
+    large_picture: Mapping[str, str] = {}
+    pixel_formats: tuple[str, str] | None = None
+    """The pair overrides the default formats of the mapper's output and the encoder's input."""
+    odd_sides: bool = False
+    """If true, the encoder takes an odd width or height in 4:2:0."""
+    frame_rates: tuple[Fraction, ...] = ()
+    """An encoder that lists rates takes only those, and only at a constant rate."""
+    max_timescale: int | None = None
+    """The time base's denominator may be at most this."""
+    bad_dts_frames: int = 0
+    """In a clip of at most so many frames, the encoder computes dts from uninitialised memory."""
+    joinable: bool = True
+    """If false, the packets point into memory, so a cluster cannot store and join them."""
 
 
 _QUANTISED = Tuning(
@@ -48,20 +68,30 @@ _X264 = Tuning(
     keyframes={"forced-idr": "1", "sc_threshold": "0"},
 )
 _FIXED = Tuning(bitrate=None)
+_BROADCAST_RATES = (
+    *map(Fraction, (24, 25, 30, 50, 60)),
+    *(Fraction(n * 1000, 1001) for n in (24, 30, 60)),
+)
 _SOFTWARE = {
-    "libx264": _X264,
+    "libx264": _X264._replace(
+        no_reordering={"bf": "0"},
+        # x264's look-ahead buffer takes 80 MB at 4K, and the output is the same without it.
+        large_picture={"x264-params": "sync-lookahead=1"},
+    ),
     "libx264rgb": _X264,
     "libx265": _X264._replace(
-        # Its info names the processor, so pieces from two machines would have unlike headers.
+        # x265's info SEI names the processor, so two machines' pieces would have unlike headers.
         always={"x265-params": "log-level=none:info=0"},
         crf=(22, 51),
         keyframes={"forced-idr": "1", "x265-params": "scenecut=0:open-gop=0"},
+        no_reordering={"bf": "0"},
+        bad_dts_frames=2,
     ),
     "libsvtav1": Tuning(
         low_delay={"svtav1-params": "pred-struct=1"},
         crf=(30, 63),
         speed=("preset", (12, 11, 10, 9, 8, 7, 5, 4, 2)),
-        bitrate={"b": "{}"},  # It takes a cap only with low delay.
+        bitrate={"b": "{}"},  # SVT-AV1 takes a cap only with low delay.
     ),
     "libvpx-vp9": Tuning(
         always={"row-mt": "1"},
@@ -70,17 +100,22 @@ _SOFTWARE = {
         quality={"crf": "{}", "b": "0"},
         speed=("cpu-used", (8, 6, 5, 4, 3, 2, 1, 1, 0)),
         bitrate={"b": "{}", "minrate": "{}", "maxrate": "{}", "bufsize": "{}"},
+        odd_sides=True,
     ),
-    "libvpx": Tuning(low_delay={"deadline": "realtime", "lag-in-frames": "0"}, bits_a_pixel=0.15),
+    "libvpx": Tuning(low_delay={"deadline": "realtime", "lag-in-frames": "0"}, bits_per_pixel=0.15),
     "prores_ks": _FIXED._replace(always={"profile": "hq"}),
-    "ffv1": _FIXED._replace(always={"g": "1"}),
-    "dnxhd": _FIXED._replace(always={"profile": "dnxhr_hq"}),
-    **dict.fromkeys(("prores", "prores_aw", "utvideo", "png", "gif", "huffyuv"), _FIXED),
-    **dict.fromkeys(("rawvideo", "wrapped_avframe"), _FIXED),
-    **dict.fromkeys(("mpeg1video", "mpeg2video", "mpeg4"), _QUANTISED),
-    "mjpeg": _QUANTISED._replace(keyframes={}),
+    "ffv1": _FIXED._replace(always={"g": "1"}, odd_sides=True),
+    "dnxhd": _FIXED._replace(always={"profile": "dnxhr_hq"}, pixel_formats=("yuv422p", "yuv422p")),
+    **dict.fromkeys(("prores", "prores_aw", "utvideo", "huffyuv"), _FIXED),
+    **dict.fromkeys(("png", "gif", "rawvideo"), _FIXED._replace(odd_sides=True)),
+    "wrapped_avframe": _FIXED._replace(odd_sides=True, joinable=False),
+    **dict.fromkeys(
+        ("mpeg1video", "mpeg2video"), _QUANTISED._replace(frame_rates=_BROADCAST_RATES)
+    ),
+    "mpeg4": _QUANTISED._replace(max_timescale=60000),
+    "mjpeg": _QUANTISED._replace(keyframes={}, pixel_formats=("rgb24", "yuvj420p")),
 }
-# By the end of the encoder's name. The settings are from FFmpeg's source for each.
+# The keys are the ends of the encoders' names. The options come from FFmpeg's source for each.
 _HARDWARE = {
     "nvenc": Tuning(
         low_delay={"tune": "ll", "zerolatency": "1", "delay": "0", "bf": "0"},
@@ -103,20 +138,23 @@ _HARDWARE = {
         speed=("quality", (*["speed"] * 3, *["balanced"] * 3, *["quality"] * 3)),
         keyframes={"forced_idr": "1"},
     ),
-    # Only Apple's own processors take a quality, so it gets a bit rate.
+    # VideoToolbox takes a quality only on Apple's own processors, so it gets a bit rate.
     "videotoolbox": Tuning(
-        low_delay={"realtime": "1", "prio_speed": "1", "bf": "0"}, bits_a_pixel=0.15
+        low_delay={"realtime": "1", "prio_speed": "1", "bf": "0"}, bits_per_pixel=0.15
     ),
-    **dict.fromkeys(("v4l2m2m", "mf", "vaapi"), Tuning(bits_a_pixel=0.15)),
+    **dict.fromkeys(("v4l2m2m", "mf", "vaapi"), Tuning(bits_per_pixel=0.15)),
 }
 
 
 def tuning(encoder: str) -> Tuning:
-    return _SOFTWARE.get(encoder) or _HARDWARE.get(encoder.rpartition("_")[2], Tuning())
+    if encoder in _SOFTWARE:
+        return _SOFTWARE[encoder]
+    _, underscore, maker = encoder.rpartition("_")
+    return _HARDWARE.get(maker, Tuning())._replace(kind="hardware" if underscore else "unknown")
 
 
 def merged(*layers: Settings) -> dict[str, str]:
-    """Later ones win. An encoder's own lists of settings are joined, which comes to the same."""
+    """Later layers win. Lists such as `x264-params` are joined, and later entries win there too."""
     result: dict[str, str] = {}
     for layer in layers:
         for key, value in layer.items():
@@ -129,7 +167,7 @@ def _filled(settings: Settings, value: str) -> dict[str, str]:
     return {key: text.format(value) for key, text in settings.items()}
 
 
-def _amount(name: str, writing: OutputOptions, low_delay: bool) -> dict[str, str]:
+def _rate_control(name: str, writing: OutputOptions, low_delay: bool) -> dict[str, str]:
     known, crf = tuning(name), writing.crf
     if writing.bitrate:
         if known.bitrate is None:
@@ -152,7 +190,7 @@ def _speed(name: str, given: str | None) -> dict[str, str]:
     (option, values), preset = speed, DEFAULT_PRESET if given is None else given
     if preset in PRESETS:
         return {option: str(values[PRESETS.index(preset)])}
-    if name in _SOFTWARE and not (preset.isdecimal() and values is not PRESETS):
+    if tuning(name).kind == "software" and not (preset.isdecimal() and values is not PRESETS):
         raise UsageError(f"preset must be one of {', '.join(PRESETS)}, not {preset!r}")
     return {option: preset}
 
@@ -163,7 +201,7 @@ def settings(name: str, writing: OutputOptions, low_delay: bool, keyframes: bool
         known.always,
         known.low_delay if low_delay else {},
         known.keyframes if keyframes else {},
-        _amount(name, writing, low_delay),
+        _rate_control(name, writing, low_delay),
         _speed(name, writing.preset),
         writing.settings or {},
     )
@@ -177,21 +215,16 @@ def check(name: str, pixel_format: str, given: Settings) -> None:
     names = {option.name for option in (*known.generic, *known.private)}
     if unknown := given.keys() - names:
         raise UsageError(f"{name} has no option {min(unknown)!r}")
-    if name not in _SOFTWARE or not (lists := [key for key in given if key.endswith("-params")]):
+    lists = [key for key in given if key.endswith("-params")]
+    if tuning(name).kind != "software" or not lists:
         return
     # FFmpeg only logs a wrong entry in such a list, and goes on.
     context.width, context.height, context.pix_fmt = 256, 256, pixel_format
     context.options = merged(tuning(name).always, {key: given[key] for key in lists})
-    level = av.logging.get_level()
-    av.logging.set_level(av.logging.WARNING)
-    try:
-        with av.logging.Capture() as lines, priority.kept():
-            context.framerate = 25  # type: ignore[assignment]
-            context.open()
-    except av.FFmpegError:
-        pass  # It may work with the real picture and the other settings.
-    finally:
-        av.logging.set_level(level)
+    context.framerate = 25  # type: ignore[assignment]
+    # An encoder that fails here may still work with the real picture and the other options.
+    with ffmpeg_log.captured_warnings() as lines, priority.kept(), suppress(av.FFmpegError):
+        context.open()
     for *_, text in lines:
         if text.startswith(("Error parsing option", "Unknown option", "Invalid value")):
             raise UsageError(f"{name} refuses a part of {lists[0]}: {text.strip()}")

@@ -1,4 +1,4 @@
-"""Fits finished frames to an output, and encodes them."""
+"""Fits tone-mapped frames to an output, and encodes them."""
 
 import logging
 import math
@@ -24,14 +24,8 @@ from .geometry import Geometry, display_matrix
 log = logging.getLogger("rtmap")
 
 _FIELD_ORDERS = {"tff": 2, "bff": 3}
-_X265_DELAY_FRAMES = 2
-"""In a clip no longer than this, x265 works out decoding times from memory that it never set."""
-_MPEG_RATES = (
-    *map(Fraction, (24, 25, 30, 50, 60)),
-    *(Fraction(n * 1000, 1001) for n in (24, 30, 60)),
-)
 _ONE_VIEW, _UNKNOWN_VIEWS = 0, 8
-"""Two of FFmpeg's types of 3D layout."""
+"""These are FFmpeg's AV_STEREO3D_2D and AV_STEREO3D_UNSPEC."""
 
 
 def _wants_global_header(format: str) -> bool:
@@ -40,7 +34,7 @@ def _wants_global_header(format: str) -> bool:
 
 
 class VideoEncoder:
-    """An output's video. It lives apart from any container, so it outlasts a connection."""
+    """Encodes one output's video. It belongs to no muxer, so it outlasts a lost connection."""
 
     def __init__(
         self,
@@ -49,7 +43,7 @@ class VideoEncoder:
         source: Source,
         from_start: bool = True,
     ) -> None:
-        """Without `from_start`, it makes a later part of the video."""
+        """`from_start` is false for a cluster's piece that begins later in the video."""
         self._encoding, self._source = encoding, source
         self._durations: dict[int | None, int] = {}
         self._captions: dict[int | None, bytes] = {}
@@ -76,25 +70,26 @@ class VideoEncoder:
             self._warn("the picture's alpha is dropped")
         self.rate = writing.rate or source.rate
         self._begins = (source.first.pts or 0) * source.time_base
-        steady = bool(writing.rate) or encoding.is_steady
-        from_zero = from_start and encoding.container.timing == "steady"
-        self._rate_converter = RateConverter(source, self.rate, from_zero) if steady else None
-        self._counted = encoding.container.timing == "counted" and not steady
-        self.time_base = 1 / self.rate if steady or self._counted else source.time_base
+        constant = bool(writing.rate) or encoding.needs_constant_rate
+        from_zero = from_start and encoding.container.timing == "constant"
+        self._rate_converter = RateConverter(source, self.rate, from_zero) if constant else None
+        self._counted = encoding.container.timing == "counted" and not constant
+        self.time_base = 1 / self.rate if constant or self._counted else source.time_base
         self._open(writing)
 
     def _open(self, writing: OutputOptions) -> None:
-        encoding, geometry, shelf = self._encoding, self.geometry, stage()
+        encoding, geometry, holder = self._encoding, self.geometry, stage()
         options = encoding.options_for(geometry.size, self.rate)
-        stream = shelf.add_stream(encoding.encoder, self.rate, options)
+        self._log_choices(writing, options)
+        stream = holder.add_stream(encoding.encoder, self.rate, options)
         assert isinstance(stream, av.VideoStream)
         self._stream, self._context = stream, (encoder := stream.codec_context)
         self.codec = encoder.codec.canonical_name
         encoder.width, encoder.height = geometry.size
         encoder.pix_fmt, encoder.sample_aspect_ratio = encoding.pixel_format, geometry.pixel_aspect
         encoder.time_base = stream.time_base = self.time_base
-        if encoding.encoder == "mpeg4":
-            encoder.time_base = self.time_base.limit_denominator(60000) or 1 / self.rate
+        if timescale := encoding.tuning.max_timescale:
+            encoder.time_base = self.time_base.limit_denominator(timescale) or 1 / self.rate
         encoder.color_trc = encoder.color_primaries = 1
         encoder.colorspace, encoder.color_range = 1, 1
         if av.VideoFormat(encoding.pixel_format).is_rgb:
@@ -116,26 +111,40 @@ class VideoEncoder:
             raise self._refusal(writing, error) from error
         for name in encoder.options:
             log.warning("%s has no %s setting; it is ignored", encoding.encoder, name)
-        shelf.start_encoding()  # The stream now has the encoder's parameters, for others to copy.
+        holder.start_encoding()  # The stream now has the encoder's parameters, for others to copy.
+
+    @property
+    def _picture(self) -> str:
+        width, height = self.geometry.size
+        return f"{width}×{height} {self._encoding.pixel_format} at {float(self.rate):.4g} fps"
+
+    def _log_choices(self, writing: OutputOptions, options: dict[str, str]) -> None:
+        encoding = self._encoding
+        reason = "--codec names it" if writing.codec else f"it is the default for {encoding.format}"
+        facts = [f"{encoding.encoder}, as {reason}", self._picture]
+        if self._rate_converter:
+            facts.append("frames are dropped or repeated to keep that rate")
+        if encoding.low_delay:
+            facts.append("low delay, as the input or the output is live")
+        facts.append(" ".join(f"{key}={value}" for key, value in options.items()) or "no options")
+        log.debug("muxer: %s, as %s", encoding.format, encoding.format_reason)
+        log.debug("encoder: %s", "; ".join(facts))
 
     def _refusal(self, writing: OutputOptions, error: Exception) -> RtmapError:
-        name, (width, height) = self._encoding.encoder, self.geometry.size
-        text = (
-            f"the {name} encoder did not start for {width}×{height} "
-            f"{self._encoding.pixel_format} at {float(self.rate):.4g} fps: {cause(error)}"
-        )
-        if "_" in name and not name.startswith("prores"):
+        name, tuning = self._encoding.encoder, self._encoding.tuning
+        text = f"the {name} encoder did not start for {self._picture}: {cause(error)}"
+        if tuning.kind == "hardware":
             return RtmapError(f"{text} (is its hardware present?)")
         if writing.settings:
             given = ", ".join(f"{key}={value}" for key, value in writing.settings.items())
             return UsageError(f"{text} (does it take {given}?)")
-        if name in ("mpeg1video", "mpeg2video") and self.rate not in _MPEG_RATES:
+        if tuning.frame_rates and self.rate not in tuning.frame_rates:
             return RtmapError(f"{text} (it takes only television's rates: give --rate)")
         return RtmapError(text)
 
     @property
     def header(self) -> bytes:
-        """The global header. Packets from encoders with the same one can be joined."""
+        """Packets from two encoders can be joined if this global header is the same."""
         return self._context.extradata or b""
 
     def _display(self) -> dict[str, bytes]:
@@ -148,7 +157,7 @@ class VideoEncoder:
         return display
 
     def add_to(self, output: Output) -> av.VideoStream:
-        """A stream for its packets."""
+        """Adds a stream for this encoder's packets to a muxer."""
         container, display = self._encoding.container, self._display()
         with ffmpeg_abi.lent(self._stream, display if container.projections else {}) as lent:
             stream = output.add_stream_from_template(self._stream, opaque=True)
@@ -156,9 +165,10 @@ class VideoEncoder:
             what = "360° projection" if "spherical" in display else "3D layout"
             self._warn(f"the {what} is lost: {self._encoding.format} cannot hold it, as MP4 can")
         stream.codec_context.framerate = self.rate
-        if self.codec == "hevc" and (container.quicktime or self._encoding.format == "hls"):
-            stream.codec_context.codec_tag = "hvc1"  # Apple's players take no other.
-        elif self.codec in ("prores", "rawvideo", "utvideo"):  # Their tags name the variant.
+        traits = self._encoding.traits
+        if traits.apple_tag and (container.quicktime or self._encoding.format == "hls"):
+            stream.codec_context.codec_tag = traits.apple_tag
+        elif traits.tag_names_variant:
             stream.codec_context.codec_tag = self._context.codec_tag
         stream.metadata.update(metadata.fresh_tags(self._source.picture_tags))
         if timecode := metadata.timecode(self._source, self.rate):
@@ -171,12 +181,12 @@ class VideoEncoder:
             log.warning("%s", text)
 
     def wants(self, frame: av.VideoFrame) -> bool:
-        """Whether a source's frame would be used. It is to be asked of each, in order."""
+        """Returns false for a frame that the output's rate drops. Ask of every frame, in order."""
         return self._rate_converter is None or self._rate_converter.wants(frame)
 
     @property
     def keeps_frames(self) -> bool:
-        """Whether each of the source's frames becomes one frame of the output."""
+        """This is true if each source frame becomes exactly one output frame."""
         return self._rate_converter is None
 
     @property
@@ -184,12 +194,12 @@ class VideoEncoder:
         return fraction(self._context.time_base)
 
     def end_at(self, time: Fraction) -> None:
-        """Another encoder takes over, with the source's frame of this time."""
+        """Ends the output just before the source frame at `time`, where the next piece begins."""
         if self._rate_converter:
             self._rate_converter.end_at(time)
 
     def is_due_a_keyframe(self, before: Fraction, time: Fraction) -> bool:
-        """Whether a source's frame is the first of an interval, given the time of the last."""
+        """Says if the frame at `time` starts a keyframe interval. `before` is the frame before."""
         if self._rate_converter:
             step = self._rate_converter.step(time)
             if step == self._rate_converter.step(before):
@@ -198,7 +208,7 @@ class VideoEncoder:
         return self._period(before) != self._period(time)
 
     def _period(self, time: Fraction) -> int:
-        """A quarter of a frame allows for rounded times."""
+        """Numbers the keyframe intervals. A quarter of a frame allows for rounded timestamps."""
         seconds = self._encoding.keyframe_seconds or math.inf
         return math.floor((time - self._first_time + 1 / (4 * self.rate)) / seconds)
 
@@ -206,20 +216,15 @@ class VideoEncoder:
         self._key_period = None
 
     def encode(self, item: Item | None) -> list[Packet]:
-        """Takes a mapped frame, or what goes with the next. None gives what is still held back."""
+        """Takes a frame, or the next frame's captions or pixel aspect. None flushes the encoder."""
         if isinstance(item, Aspect):
             self.geometry.reshape(item.ratio)
         elif isinstance(item, Captions):
             self._waiting_captions += item.data
         elif item is None or isinstance(item, av.VideoFrame):
             frame = item and self.geometry.fit(item)
-            frames = (
-                self._rate_converter.place(frame)
-                if self._rate_converter
-                else [frame]
-                if frame
-                else []
-            )
+            as_it_is = [frame] if frame else []
+            frames = self._rate_converter.place(frame) if self._rate_converter else as_it_is
             packets = [packet for one in frames for packet in self._encode(one)]
             return packets if frame else packets + self._finished(self._context.encode(None))
         return []
@@ -253,9 +258,10 @@ class VideoEncoder:
         frame.pts, frame.duration, frame.time_base = self.frames, 1, self.time_base
 
     def _finished(self, packets: list[Packet]) -> list[Packet]:
+        """Gives each packet its frame's duration and closed captions."""
         for number, packet in enumerate(packets):
             packet.duration = self._durations.pop(packet.pts, packet.duration)
-            if self._encoding.encoder == "libx265" and self.frames <= _X265_DELAY_FRAMES:
+            if self.frames <= self._encoding.tuning.bad_dts_frames:
                 packet.dts = packet.pts  # So few frames are never reordered.
             if entries := self._captions.pop(packet.pts, None):
                 able = self.codec in captions.CODECS
