@@ -1,4 +1,4 @@
-"""The errors that rtmap raises for causes that the user can mend."""
+"""The errors that rtmap raises for causes that the user can fix."""
 
 
 class RtmapError(Exception):

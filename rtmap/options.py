@@ -1,7 +1,7 @@
-"""Options that are written once, and serve as a flag, as a keyword and as a field.
+"""Declares each option once, to serve as a flag, as a keyword and as a dataclass field.
 
     @dataclass(frozen=True)
-    class Writing(Options):
+    class OutputOptions(Options):
         preset: str | None = option(TEXT, "ultrafast to veryslow")
 
 This gives `--preset` and `preset=`, the line in `--help`, and the check of the value's type.
@@ -22,17 +22,17 @@ from .errors import UsageError
 
 
 class Kind(NamedTuple):
-    """What an option takes."""
+    """Describes the values that an option takes."""
 
     description: str
     annotation: Any
-    """The types that a caller in Python may give."""
+    """A caller in Python may give these types."""
     parse: Callable[[str, Any], Any] = lambda name, value: value
-    """From the option's name and a value of those types to the field's value."""
+    """This function takes the option's name and a given value, and returns the field's value."""
     flag: Mapping[str, Any] = {}
-    """Keywords for argparse's `add_argument`."""
+    """These keywords go to argparse's `add_argument`."""
     also: tuple[type, ...] = ()
-    """Types that are taken, though they are not declared."""
+    """These types are accepted too, though the annotation leaves them out."""
 
     def check(self, name: str, value: Any) -> Any:
         value = _plain(value)
@@ -52,7 +52,7 @@ def wrong(name: str, description: str, value: Any) -> UsageError:
 
 
 def array_of(name: str, value: Any) -> NDArray[Any]:
-    """A picture, from anything that NumPy reads as rows of numbers."""
+    """Returns a picture's array, from anything that NumPy reads as rows of numbers."""
     with contextlib.suppress(TypeError, ValueError):
         array = np.asarray(value)
         if array.ndim and array.dtype.kind in "buif":
@@ -61,7 +61,7 @@ def array_of(name: str, value: Any) -> NDArray[Any]:
 
 
 def _plain(value: Any) -> Any:
-    """NumPy's scalars and short arrays as Python's own."""
+    """Turns NumPy's scalars and arrays into Python's numbers and lists."""
     if isinstance(value, np.floating):
         return float(value)
     return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
@@ -128,7 +128,7 @@ def option(
     flags: tuple[str, ...] = (),
     **argparse: Any,
 ) -> Any:
-    """A field of an `Options` class.
+    """Declares a field of an `Options` class.
 
     The keyword is the field's name, and the flag is the keyword with dashes, unless they are given.
     Other arguments, such as `metavar`, go to argparse.
@@ -139,11 +139,11 @@ def option(
 
 @dataclasses.dataclass(frozen=True)
 class Options:
-    """A group of options. Checks that involve several go in `__post_init__`."""
+    """A subclass is one group of options. Checks that involve several go in `__post_init__`."""
 
     @classmethod
     def options(cls) -> dict[str, Option]:
-        """By the name of its field."""
+        """Returns each option, keyed by the name of its field."""
         found = {}
         for field in dataclasses.fields(cls):
             if one := field.metadata.get("option"):
@@ -154,6 +154,6 @@ class Options:
 
     @classmethod
     def checked(cls, keywords: Mapping[str, Any]) -> Self:
-        """From the keywords that are this group's. Others are passed over."""
+        """Builds the group from its own keywords, and checks them. Other keywords are ignored."""
         given = {name: one for name, one in cls.options().items() if one.keyword in keywords}
         return cls(**{name: one.check(keywords[one.keyword]) for name, one in given.items()})

@@ -1,6 +1,6 @@
 """The commands of the README, the recipes and the live page, run as they are written.
 
-Only the ports change. Those on log and photographs are in test_camera_recipes.py.
+Only the ports change. The commands for log and photographs are in test_camera_recipes.py.
 """
 
 import contextlib
@@ -14,11 +14,11 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import OpenEXR
 import pytest
 
 from . import beacon, clips, screen, system
 from .live import counterparts
-from .media.test_stills import write_exr
 
 PAGES = ["README.md", "docs/recipes.md", "docs/live.md"]
 ELSEWHERE = ("make ", "mkdir ", "mpv ", "C0001", "phone/", "phone-sdr", "monitor.cube")
@@ -26,7 +26,7 @@ ENDLESS = re.compile(r"preview|://|convert 0 (?!.*--duration)")
 
 
 def commands(endless):
-    """The README's are the sample."""
+    """Lists the pages' commands. Those that are not in the README are left to the sweep."""
     texts = [(system.ROOT / page).read_text() for page in PAGES]
     found = re.findall(r"^    (\S(?:.*[|\\]\n)*.*)", "\n".join(texts), re.M)
     found = [one for one in dict.fromkeys(found) if not any(word in one for word in ELSEWHERE)]
@@ -48,7 +48,8 @@ def samples(tmp_path_factory):
     rgbe = np.dstack([8 + light / light.max() * 247, np.full((180, 200), 130)]).astype(np.uint8)
     (folder / "room.hdr").write_bytes(b"#?RADIANCE\n\n-Y 180 +X 200\n" + rgbe.tobytes())
     for number in (1, 2):
-        write_exr(folder / f"shot{number:04d}.exr", {"RGB": light})
+        still = OpenEXR.File({"type": OpenEXR.scanlineimage}, {"RGB": np.ascontiguousarray(light)})
+        still.write(str(folder / f"shot{number:04d}.exr"))
     return folder
 
 

@@ -19,12 +19,12 @@ _AGAIN_SECONDS = 0.05
 
 
 class _Interrupt(KeyboardInterrupt):
-    """It comes again if it is dropped on the way, as by a bare `except` in Taichi."""
+    """This interrupt is raised again if it is swallowed, as by a bare `except` in Taichi."""
 
-    heeded = False
+    handled = False
 
     def __del__(self) -> None:
-        if not _Interrupt.heeded:
+        if not _Interrupt.handled:
             again = threading.Timer(_AGAIN_SECONDS, _thread.interrupt_main)
             again.daemon = True
             again.start()
@@ -44,7 +44,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             messages.say("error", _explain(error), status=status)
         messages.deliver()
     except KeyboardInterrupt:
-        status, _Interrupt.heeded = 130, True
+        status, _Interrupt.handled = 130, True
         with contextlib.suppress(KeyboardInterrupt):
             messages.say("error" if messages.as_json else "note", "interrupted", status=status)
             messages.deliver(hurry=True)
@@ -52,7 +52,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _asks_for_json(words: Sequence[str]) -> bool:
-    """Known before the words are parsed, because a mistake in them is told as JSON too."""
+    """Looks for `--progress json` before parsing, because a usage error must be JSON too."""
     styles = [
         following if word == "--progress" else word.removeprefix("--progress=")
         for word, following in itertools.zip_longest(words, words[1:])
@@ -66,7 +66,7 @@ def _run(words: Sequence[str], messages: Messages) -> None:
     from .parser import parse
 
     try:
-        with console.speaking(messages):
+        with console.stderr_as_messages(messages):
             options = parse(words, terse=messages.as_json)
             options.messages = messages
             with console.logging_for(options):
@@ -91,14 +91,14 @@ def _interrupt(*_: Any) -> NoReturn:
 
 
 def _fill_closed_descriptors() -> None:
-    """Or the output file would take the place of one, and get what libraries print."""
+    """Opens any closed standard descriptor, or the output file could get it and be printed into."""
     while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
         os.set_inheritable(descriptor, True)
     os.close(descriptor)
 
 
 def run() -> NoReturn:
-    """The installed program."""
+    """Runs the installed `rtmap` program, and exits."""
     _fill_closed_descriptors()
     # rtmap's matrices are tiny, and starting a pool of BLAS threads costs more than they do.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -109,5 +109,5 @@ def run() -> NoReturn:
     try:
         sys.exit(main())
     finally:
-        _Interrupt.heeded = True
-        gc.freeze()  # Or Python would spend a tenth of a short run on taking its modules apart.
+        _Interrupt.handled = True
+        gc.freeze()  # Collecting the modules at exit would take a tenth of a short run.

@@ -18,7 +18,7 @@ def add_arguments(parser: Parser) -> None:
 
 
 def _try_backend(name: str) -> dict[str, Any]:
-    """In a process of its own, because a bad driver can crash one."""
+    """Starts the backend in a child process, because a bad driver can crash the process."""
     program = (
         "import sys, rtmap\ntry: rtmap.ToneMapper(backend=sys.argv[1])\n"
         "except rtmap.RtmapError as error: sys.exit(str(error))"

@@ -1,4 +1,4 @@
-"""The program's standard streams. Only the one that carries the result can make a command fail."""
+"""Handles the standard streams. Only the one that carries the result can make a command fail."""
 
 import contextlib
 import io
@@ -19,7 +19,7 @@ from .flags import Parser
 
 
 def flush_stdout() -> None:
-    """Drops what cannot be written, or Python would try again at exit and change the status."""
+    """Drops text that cannot be written, or Python would retry at exit and change the status."""
     try:
         if sys.stdout:
             sys.stdout.flush()
@@ -34,7 +34,7 @@ def _require_stdout() -> None:
 
 
 def print_result(text: str) -> None:
-    """A reader that leaves has had enough; any other failure loses the result, and is an error."""
+    """Prints a command's result. Any failure but a reader that has left is an error."""
     _require_stdout()
     encoding = sys.stdout.encoding or "utf-8"
     try:
@@ -47,7 +47,7 @@ def print_result(text: str) -> None:
 
 @contextlib.contextmanager
 def data_pipe(output: str) -> Iterator[str]:
-    """While it lasts, anything that a library prints goes to standard error, not into the data."""
+    """Gives the name to write to, and sends what libraries print to stdout to stderr instead."""
     if piped := output in ("-", "/dev/stdout", "pipe:1"):
         _require_stdout()
     flush_stdout()
@@ -61,7 +61,7 @@ def data_pipe(output: str) -> Iterator[str]:
 
 
 @contextlib.contextmanager
-def speaking(messages: Messages) -> Iterator[None]:
+def stderr_as_messages(messages: Messages) -> Iterator[None]:
     """Sends `sys.stderr` through `messages`. With JSON, whatever libraries print becomes notes."""
     stream: io.TextIOBase = messages.stderr
     with contextlib.ExitStack() as stack:
@@ -97,7 +97,7 @@ def progress_of(options: Namespace) -> contextlib.AbstractContextManager[progres
 
 
 class ProgressBar(Bar):
-    """For the commands that have no `--progress`."""
+    """The commands that have no `--progress` show this bar, on a terminal only."""
 
     def __init__(self, quiet: bool) -> None:
         stderr = SafeStderr.of_stderr()

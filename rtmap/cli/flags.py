@@ -1,4 +1,4 @@
-"""Groups of flags that several commands have."""
+"""Adds the groups of flags that several commands share."""
 
 import argparse
 import textwrap

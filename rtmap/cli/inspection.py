@@ -1,4 +1,4 @@
-"""What the commands that only look and report have in common."""
+"""Holds the helpers of the commands that inspect and report, such as probe and compare."""
 
 import json
 from argparse import Namespace

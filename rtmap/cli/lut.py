@@ -34,7 +34,7 @@ def run(options: Namespace) -> None:
     from ..media.sinks import atomic
 
     if options.operator == "auto" and (options.params or options.paper):
-        options.operator = "flash"  # There is no other to choose.
+        options.operator = "flash"  # No other operator fits a table.
     look = MapperOptions.checked(vars(options))
     if not options.output.lower().endswith(".cube"):
         raise UsageError(f"{options.output} must end in .cube")

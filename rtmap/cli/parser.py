@@ -18,19 +18,19 @@ from .flags import Parser
 _COMMANDS = (convert, preview, probe, compare, lut, backends, demo, bench)
 
 
-class _Discreet(Parser):
+class _RedactingParser(Parser):
     def error(self, message: str) -> NoReturn:
         super().error(without_secrets(message))
 
 
-class _Terse(Parser):
+class _RaisingParser(Parser):
     def error(self, message: str) -> NoReturn:
         raise UsageError(without_secrets(message))
 
 
 def build(terse: bool = False) -> Parser:
-    """A `terse` parser raises on a mistake, where another prints its usage and exits."""
-    parser = (_Terse if terse else _Discreet)(
+    """On a usage error, a `terse` parser raises. Otherwise it prints its usage and exits."""
+    parser = (_RaisingParser if terse else _RedactingParser)(
         "rtmap",
         description="Real-time HDR-to-SDR tone mapping.",
         epilog="Try: rtmap demo",
@@ -57,7 +57,7 @@ def build(terse: bool = False) -> Parser:
 
 
 def _is_file_name(word: str) -> bool:
-    """Whether a word with a leading dash, which would be taken for a flag, is a file's name."""
+    """Recognises a file name that begins with a dash, which argparse would take for a flag."""
     stem, suffix = os.path.splitext(word)
     return word[:1] == "-" and "=" not in word and len(stem) > 1 and suffix[1:2].isalpha()
 

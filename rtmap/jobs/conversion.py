@@ -56,7 +56,7 @@ def convert(
         raise wrong("progress", f"a function or one of {', '.join(STYLES)}", progress)
     look = MapperOptions.checked({"operator": operator, "backend": backend, **options}).keywords()
     reading, writing = InputOptions.checked(options), OutputOptions.checked(options)
-    spreading = ClusterOptions.checked(options)
+    cluster = ClusterOptions.checked(options)
     with contextlib.ExitStack() as stack:
         messages = Messages(as_json=progress == "json")
         if LogOptions.checked(options).verbose:
@@ -66,11 +66,11 @@ def convert(
             progress = stack.enter_context(for_a_call(progress, messages))
         run: batch.Runner = Job.run
         side_by_side = 1
-        if spreading.cluster is not None:
+        if cluster.cluster is not None:
             from .cluster.scheduling import Cluster
 
             workers = stack.enter_context(
-                Cluster(spreading.cluster, spreading.chunk or Fraction(DEFAULT_CHUNK_SECONDS))
+                Cluster(cluster.cluster, cluster.chunk or Fraction(DEFAULT_CHUNK_SECONDS))
             )
             run, side_by_side = workers.run, batch.SIDE_BY_SIDE
         if os.path.isdir(input) and input != "-":
@@ -82,7 +82,7 @@ def convert(
 
 
 def _spell_out_options(function: Any) -> None:
-    """Puts each option in the place of `**options`, for `help` and `inspect`."""
+    """Lists each option in the signature in place of `**options`, for `help` and `inspect`."""
     signature = inspect.signature(function)
     *first, progress, _ = signature.parameters.values()
     function.__signature__ = signature.replace(parameters=[*first, *KEYWORDS, progress])

@@ -1,4 +1,4 @@
-"""All the options of `convert`. Nothing here loads Taichi or PyAV.
+"""Gathers all the options of `convert`. Nothing here loads Taichi or PyAV.
 
 Type checkers learn them from keywords.pyi, which `make keywords` writes.
 """
@@ -58,7 +58,7 @@ class Keywords(TypedDict, total=False):
 
 
 def stub() -> str:
-    """The text of keywords.pyi."""
+    """Returns the text of keywords.pyi."""
     lines = (f"    {p.name}: {inspect.formatannotation(p.annotation)}\n" for p in KEYWORDS)
     return _STUB_HEAD + re.sub(r"\w+\.", "", "".join(lines))
 

@@ -1,4 +1,4 @@
-"""Checked options for reading and for writing.
+"""Declares and checks the options of an input and of an output.
 
 `--help` reads them, so PyAV is loaded only to check a value. A new option's default must be None:
 any other value would change the names of the pieces that a stopped cluster job has left.
@@ -20,7 +20,7 @@ from ..options import NUMBER, PAIRS, SWITCH, TEXT, WHOLE, Kind, Options, option
 
 
 def parse_time(name: str, value: Any) -> Fraction | None:
-    """Seconds, or [hours:]minutes:seconds."""
+    """Reads seconds, or [hours:]minutes:seconds."""
     if value is None:
         return None
     with contextlib.suppress(ValueError, OverflowError):
@@ -60,7 +60,7 @@ def parse_bitrate(name: str, value: Any) -> int:
 
 
 def parse_choice(name: str, value: Any) -> tuple[str, ...] | None:
-    """Track numbers and languages. None takes all."""
+    """Reads a list of track numbers and languages. Returns None for "all"."""
     text = ",".join(map(str, value)) if isinstance(value, tuple | list) else str(value)
     words = tuple(word.strip().lower() for word in text.split(","))
     if words in (("all",), ("none",)):
@@ -178,7 +178,7 @@ class OutputOptions(Options):
         SWITCH, "replace an existing output", False, flags=("-y", "--overwrite")
     )
     mark_partial: bool = False
-    """Whether an incomplete result gets a name of its own even if it would replace nothing."""
+    """If true, an incomplete result is named NAME.partial.EXT even if NAME.EXT does not exist."""
 
     def __post_init__(self) -> None:
         if self.bit_depth not in (None, *_BIT_DEPTHS):
@@ -189,7 +189,10 @@ class OutputOptions(Options):
             raise UsageError("keyframes must be above zero")
 
     def refuse(self, reason: str, *names: str) -> None:
-        """Raises if any of these options is given."""
+        """Raises if any of the named options is given. `reason` says what the output is."""
         for name in names:
             if getattr(self, name) not in (None, "auto"):
-                raise UsageError(f"{reason}, so {self.options()[name].flags[-1]} cannot apply")
+                flag = self.options()[name].flags[-1]
+                raise UsageError(
+                    f"{flag} cannot apply: it is only for video files and streams, and {reason}"
+                )

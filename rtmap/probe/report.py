@@ -26,25 +26,26 @@ _SIDE_DATA = {
 }
 _SAMPLES = 32_400
 _SPOTS = 24
-"""Places in a file at which light is measured, unless every frame is asked for."""
+"""Light is measured at this many places in a file, unless every frame is asked for."""
 _READ_THROUGH_FRAMES = 400
-"""Up to this many, decoding all frames is quicker than seeking."""
+"""Up to this many frames, decoding them all is quicker than seeking."""
 _LIVE_FRAMES = 30
 
 
 class Moment(NamedTuple):
-    """One frame's light, in the source's own unit."""
+    """Holds one frame's light levels, in cd/m² for graded video and else in the source's unit."""
 
     time: float
     key: float
     smoothed_key: float
     bright: float
-    """The 99th percentile."""
+    """This level is the 99th percentile."""
     peak: float
     event: str
 
 
 def spots(source: Source) -> Iterator[av.VideoFrame]:
+    """Yields frames spread over a file, or the first frames of a live source."""
     total = source.expected_frames
     if total is None or source.live:
         yield from itertools.islice(source.frames(), _LIVE_FRAMES)
@@ -173,7 +174,7 @@ def as_text(report: dict[str, Any]) -> str:
 
 
 def cuts(moments: list[Moment]) -> list[float]:
-    """Their times. What turned out to be a flash is left out."""
+    """Returns the times of the scene cuts, without those that turned out to be flashes."""
     found: list[float] = []
     for moment in moments:
         if moment.event == "cut":

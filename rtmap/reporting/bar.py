@@ -9,13 +9,13 @@ from .stderr import SafeStderr
 _KNOWN = "{percentage:3.0f}% |{bar}| {n}/{total} frames, {desc}, {remaining} left"
 _UNKNOWN = "{n} frames, {desc}, {elapsed}"
 _TERMINAL_SECONDS, _LOG_SECONDS = 0.2, 2.0
-"""Between redraws."""
+"""The bar is redrawn at these intervals, on a terminal and in a log file."""
 _drawn: list[Any] = []
 
 
 @contextlib.contextmanager
 def out_of_the_way() -> Iterator[None]:
-    """While a line is printed."""
+    """Clears the bars while a line is printed, and then redraws them."""
     bars = list(_drawn)
     for one in bars:
         one.clear()
@@ -25,7 +25,7 @@ def out_of_the_way() -> Iterator[None]:
 
 
 class Bar(contextlib.AbstractContextManager["Bar"]):
-    """Takes the calls of `convert`'s `progress`. A count that falls starts a new bar."""
+    """Serves as `convert`'s `progress` function. A count that falls starts a new bar."""
 
     def __init__(self, stderr: SafeStderr, shown: bool = True) -> None:
         self._stderr, self._shown = stderr, shown

@@ -37,7 +37,7 @@ class Shares:
 
 
 class _JsonProgress(contextlib.AbstractContextManager["_JsonProgress"]):
-    """Progress as JSON: each file's first and last count, and two a second between them."""
+    """Prints each file's first and last count as JSON, and two counts a second between them."""
 
     def __init__(self, messages: Messages) -> None:
         self._messages = messages
@@ -75,7 +75,7 @@ class _JsonProgress(contextlib.AbstractContextManager["_JsonProgress"]):
 
 @contextlib.contextmanager
 def shown(style: str, messages: Messages, quiet: bool = False) -> Iterator[Progress | None]:
-    """The function that shows progress in a style, or None if there is nothing to show."""
+    """Gives the function that shows progress in a style, or None if nothing is to be shown."""
     if style == "json":
         with _JsonProgress(messages) as lines:
             yield lines
@@ -88,9 +88,9 @@ def shown(style: str, messages: Messages, quiet: bool = False) -> Iterator[Progr
 
 @contextlib.contextmanager
 def for_a_call(style: str, messages: Messages) -> Iterator[Progress | None]:
-    """Does `shown` for a call from Python. JSON also takes over the log, to keep its lines pure."""
+    """Shows progress for `rtmap.convert`. With JSON, the log's messages become JSON too."""
     with contextlib.ExitStack() as stack:
         stack.callback(messages.deliver, hurry=True)
-        if messages.as_json and not messages.redact:  # With `verbose`, it has the log already.
+        if messages.as_json and not messages.redact:  # `verbose` prints the log already.
             stack.enter_context(messages.from_the_log(logging.INFO))
         yield stack.enter_context(shown(style, messages))

@@ -1,4 +1,4 @@
-"""What a converted file holds: codecs, tags, times, orientation and the other tracks."""
+"""Checks a converted file's codecs, tags, times, orientation and the other tracks."""
 
 import io
 import json
@@ -14,23 +14,14 @@ from rtmap.frames.pictures import side_data
 
 from .. import clips
 from ..system import RTMAP, ffmpeg, run
+from .sdr import assert_is_sdr
 
-HDR_DATA = ("MASTERING", "CONTENT_LIGHT", "DOVI", "DYNAMIC_HDR", "AMBIENT")
 PQ_TAGS = ["-color_trc", "smpte2084", "-color_primaries", "bt2020", "-colorspace", "bt2020nc"]
 X265 = {"preset": "ultrafast", "x265-params": "log-level=none"}
 
 
-def assert_is_sdr(path):
-    with av.open(str(path)) as container:
-        context = container.streams.video[0].codec_context
-        assert (context.color_trc, context.color_primaries, context.colorspace) == (1, 1, 1)
-        for frame in container.decode(video=0):
-            assert (frame.color_trc, frame.color_primaries, frame.colorspace) == (1, 1, 1)
-            assert not [name for name in side_data(frame) if name.startswith(HDR_DATA)]
-
-
 def shown(path):
-    """The first frame's luma, as FFmpeg turns it for display."""
+    """Returns the first frame's luma, as FFmpeg rotates it for display."""
     return clips.luma(
         clips.read(ffmpeg("-i", path, "-frames:v", 1, "-c:v", "ffv1", "shown.nut"))[0]
     )
@@ -104,7 +95,7 @@ def test_light_level_tags_are_neither_trusted_nor_passed_on(rtmap_command):
 
 
 def retagged(name, in_stream, in_container):
-    """HEVC whose stream and container each have these transfer, primaries and matrix tags."""
+    """Writes HEVC with separate transfer, primaries and matrix tags in stream and container."""
     frames = clips.pan(2)
     for frame in frames:
         frame.color_trc, frame.color_primaries, frame.colorspace = in_stream
@@ -211,7 +202,7 @@ def test_repeated_and_missing_times_lose_no_frame(clip, rtmap_command):
 
 @pytest.fixture(scope="module")
 def film(tmp_path_factory):
-    """Four seconds. At 2 s the picture flashes and the sound clicks."""
+    """The clip lasts four seconds. At 2 s the picture flashes and the audio clicks."""
     folder, scene = tmp_path_factory.mktemp("film"), clips.scene(10, 128, 72)
     frames = [clips.frame(scene * (20 if i == 50 else 1)) for i in range(100)]
     picture = clips.write(folder / "picture.mp4", frames, "libx265", options=X265 | {"g": "30"})

@@ -79,7 +79,7 @@ def test_a_cell(cell, capfd, tmp_path, monkeypatch):
     if ending in (
         "avi",
         "mxf",
-    ):  # They store no times: a late first frame is shown until it is due.
+    ):  # These store no timestamps: a late first frame is shown until it is due.
         assert 0 <= len(found.times) - len(given.times) <= 3
     else:
         assert found.times - found.times[0] == pytest.approx(

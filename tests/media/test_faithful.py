@@ -1,4 +1,4 @@
-"""Nothing but the tone changes: sound, time and metadata survive. An independent FFmpeg judges."""
+"""Audio, timestamps and metadata survive a conversion, as an independent FFmpeg reads them."""
 
 import re
 import struct
@@ -9,16 +9,15 @@ import av
 import numpy as np
 import pytest
 
-from rtmap.media.sinks.captions import with_captions
-
 from .. import beacon, clips
 from ..beacon import H264, judge, listing, make
-from ..system import FFMPEG, ffmpeg, run
+from ..system import ffmpeg
+from .closed_captions import captioned, captions
 
 
 @pytest.fixture
 def convert(rtmap_command):
-    """Converts with no warning, and gives the verdict."""
+    """Converts, checks that there was no warning, and measures the output."""
 
     def run_it(source, output="out.mp4", *flags):
         assert "warning" not in rtmap_command("convert", source, output, "-y", *flags).err
@@ -162,36 +161,6 @@ def test_one_programme_keeps_its_own_tracks(rtmap_command):
     assert "128x72" in listing("out.mp4")
 
 
-def captioned(path):
-    """It says HELLO in CEA-608, a pair of bytes a frame."""
-    pairs = [
-        b"\x14\x20",
-        b"\x14\x70",
-        b"HE",
-        b"LL",
-        b"O ",
-        b"\x14\x2f",
-        *[b"\0\0"] * 20,
-        b"\x14\x2c",
-    ]
-    with (
-        av.open(str(make("plain.ts", 2, audio=None, video=H264))) as plain,
-        av.open(path, "w") as out,
-    ):
-        stream = out.add_stream_from_template(plain.streams.video[0])
-        for number, packet in enumerate(p for p in plain.demux() if p.size):
-            pair = bytes(b | (~b.bit_count() & 1) << 7 for b in pairs[min(number, len(pairs) - 1)])
-            packet = with_captions(packet, b"\xfc" + pair, "h264")
-            packet.stream = stream
-            out.mux(packet)
-    return path
-
-
-def captions(path):
-    command = [*FFMPEG, "-f", "lavfi", "-i", f"movie={path}[out+subcc]", "-map", "0:s", "-f", "srt"]
-    return run([*command, "-"], text=True).stdout
-
-
 def test_closed_captions_are_kept_or_their_loss_is_told(convert, rtmap_command):
     source = captioned("in.ts")
     assert "HELLO" in captions(source)
@@ -217,7 +186,7 @@ def element(identifier, body):
 
 
 def with_video_elements(path, extra):
-    """A Matroska file whose track says more about how it is shown."""
+    """Writes a Matroska file whose video track has extra elements on how to display it."""
     data = make(path, 0.4, "-live", 1, "-write_crc32", 0, audio=None).read_bytes()
 
     def grown(data, identifiers):

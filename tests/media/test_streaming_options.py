@@ -128,10 +128,15 @@ def test_what_cannot_work_is_refused_before_any_work(
     assert not list(tmp_path.iterdir())
 
 
+def test_a_sequence_says_why_it_takes_no_rate(clip, rtmap_command):
+    printed = rtmap_command("convert", clip, "out%04d.png", "--rate", 10, status=2).err
+    assert "--rate cannot apply: it is only for video files and streams" in printed
+
+
 @pytest.mark.parametrize("codec", ["h264", "hevc", "av1"])
 @pytest.mark.parametrize("maker", ["nvenc", "qsv", "amf"])
 def test_hardware_encoders_have_the_options_that_they_are_given(codec, maker):
-    """They cannot run here, but they list their options and the named values of each."""
+    """These encoders cannot run here, but they list their options and each one's named values."""
     if (name := f"{codec}_{maker}") not in av.codecs_available:
         pytest.skip(f"this FFmpeg has no {name}")
     known = av.CodecContext.create(name, "w").supported_options
@@ -144,7 +149,7 @@ def test_hardware_encoders_have_the_options_that_they_are_given(codec, maker):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's list of threads")
 def test_the_av1_encoder_takes_no_real_time_priority(clip, tmp_path):
-    """It tries only as root. A list of its own settings has it opened a second time."""
+    """SVT-AV1 takes that priority only as root. Checking `svtav1-params` opens it a second time."""
     usual, seen = os.sched_getscheduler(0), set()
 
     def look(*_):

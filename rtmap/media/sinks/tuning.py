@@ -20,7 +20,7 @@ PRESETS = (
     *("medium", "slow", "slower", "veryslow"),
 )
 DEFAULT_PRESET = "veryfast"
-Settings = Mapping[str, str]
+EncoderOptions = Mapping[str, str]
 
 
 class Tuning(NamedTuple):
@@ -153,7 +153,7 @@ def tuning(encoder: str) -> Tuning:
     return _HARDWARE.get(maker, Tuning())._replace(kind="hardware" if underscore else "unknown")
 
 
-def merged(*layers: Settings) -> dict[str, str]:
+def merged(*layers: EncoderOptions) -> dict[str, str]:
     """Later layers win. Lists such as `x264-params` are joined, and later entries win there too."""
     result: dict[str, str] = {}
     for layer in layers:
@@ -163,7 +163,7 @@ def merged(*layers: Settings) -> dict[str, str]:
     return result
 
 
-def _filled(settings: Settings, value: str) -> dict[str, str]:
+def _filled(settings: EncoderOptions, value: str) -> dict[str, str]:
     return {key: text.format(value) for key, text in settings.items()}
 
 
@@ -207,7 +207,7 @@ def settings(name: str, writing: OutputOptions, low_delay: bool, keyframes: bool
     )
 
 
-def check(name: str, pixel_format: str, given: Settings) -> None:
+def check(name: str, pixel_format: str, given: EncoderOptions) -> None:
     """Refuses the user's own options, if the encoder lacks them or their values."""
     context = av.CodecContext.create(name, "w")
     assert isinstance(context, av.VideoCodecContext)
