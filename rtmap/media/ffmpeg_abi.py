@@ -1,12 +1,16 @@
-"""What FFmpeg knows and PyAV does not pass on, read from FFmpeg's own structures.
+"""Reaches FFmpeg's C structures and functions through ctypes, for what PyAV does not expose.
 
-Only their first fields are used, which FFmpeg 7 to 9 share. Each structure is checked against what
-PyAV says of it, so with another layout these functions find nothing, and do no harm.
+Structures are touched only on the releases in `_POINTER_SLOTS`. On any other release, each function
+falls back on PyAV's own answer, and warns once of what may be lost.
+
+Only `lent` writes to a structure, and it restores what it changes. `flush` passes the muxer to
+FFmpeg, which writes to the output.
 """
 
 import contextlib
 import ctypes
 import functools
+import logging
 import struct
 from collections.abc import Iterator, Mapping
 from ctypes import POINTER, Structure, c_char_p, c_int, c_int64, c_size_t, c_uint, c_void_p
@@ -17,76 +21,104 @@ import av
 import av.packet
 from av.stream import Stream
 
-_CHILDREN, _CLASS_ONLY = 1, 2
-_CARRIERS = (b"tcp", b"tls", b"udp", b"http", b"rtmp")
-"""Protocols that others open out of sight, and hand their options to."""
+log = logging.getLogger("rtmap")
+
+_RELEASE = (
+    av.__version__.rpartition(".")[0],
+    *(av.library_versions[name][0] for name in ("libavformat", "libavcodec")),
+)
+_POINTER_SLOTS: dict[tuple[object, ...], tuple[int, int]] = {
+    ("18.1", 62, 62): (1, 1),
+    ("19.0", 63, 63): (1, 1),
+    ("19.1", 63, 63): (2, 0),
+}
+"""For each checked release, the word of PyAV's container and of its stream that points to FFmpeg's
+structure. To add a release, enter it here and run tests/media/test_ffmpeg_abi.py with it."""
+_SEARCH_CHILDREN, _SEARCH_FAKE_OBJ = 1, 2
+_NESTED_PROTOCOLS = (b"tcp", b"tls", b"udp", b"http", b"rtmp")
+"""Other protocols open these internally, and pass their options on to them."""
 
 
-class _SideData(Structure):
+class _AVPacketSideData(Structure):
     _fields_ = (("data", c_void_p), ("size", c_size_t), ("type", c_int))
 
 
-class _Parameters(Structure):
+class _AVCodecParameters(Structure):
     _fields_ = (
         *(("codec_type", c_int), ("codec_id", c_int), ("codec_tag", c_uint)),
         *(("extradata", c_void_p), ("extradata_size", c_int)),
-        *(("side_data", POINTER(_SideData)), ("side_data_count", c_int)),
+        *(("coded_side_data", POINTER(_AVPacketSideData)), ("nb_coded_side_data", c_int)),
     )
 
 
 class _AVStream(Structure):
     _fields_ = (
         *(("av_class", c_void_p), ("index", c_int), ("id", c_int)),
-        *(("parameters", POINTER(_Parameters)), ("private", c_void_p), ("time_base", c_int * 2)),
+        ("codecpar", POINTER(_AVCodecParameters)),
     )
 
 
-class _Programme(Structure):
+class _AVProgram(Structure):
     _fields_ = (
         *(("id", c_int), ("flags", c_int), ("discard", c_int)),
-        *(("streams", POINTER(c_uint)), ("count", c_uint)),
+        *(("stream_index", POINTER(c_uint)), ("nb_stream_indexes", c_uint)),
     )
 
 
 class _AVFormatContext(Structure):
     _fields_ = (
-        *(("pointers", c_void_p * 5), ("context_flags", c_int)),
-        *(("stream_count", c_uint), ("streams", c_void_p)),
-        *(("group_count", c_uint), ("groups", c_void_p)),
-        *(("chapter_count", c_uint), ("chapters", c_void_p), ("url", c_void_p)),
+        *(("pointers", c_void_p * 5), ("ctx_flags", c_int)),
+        *(("nb_streams", c_uint), ("streams", c_void_p)),
+        *(("nb_stream_groups", c_uint), ("stream_groups", c_void_p)),
+        *(("nb_chapters", c_uint), ("chapters", c_void_p), ("url", c_void_p)),
         *(("times", c_int64 * 2), ("bit_rate", c_int64), ("sizes", c_int * 2), ("flags", c_int)),
-        *(("limits", c_int64 * 2), ("key", c_void_p), ("key_length", c_int)),
-        *(("programme_count", c_uint), ("programmes", POINTER(POINTER(_Programme)))),
+        *(("limits", c_int64 * 2), ("key", c_void_p), ("keylen", c_int)),
+        *(("nb_programs", c_uint), ("programs", POINTER(POINTER(_AVProgram)))),
     )
 
 
-def _pointer(wrapper: object, neighbour: object) -> int:
-    """PyAV's object holds it just before another of its fields. What comes earlier varies."""
-    count = (type(wrapper).__basicsize__ - object.__basicsize__) // struct.calcsize("P")
-    words = (c_size_t * count).from_address(id(wrapper) + object.__basicsize__)[:]
-    place = words.index(id(neighbour)) if id(neighbour) in words else 0
-    return words[place - 1] if place else 0
+@functools.cache
+def _warn(loss: str) -> None:
+    versions = av.__version__, av.ffmpeg_version_info
+    log.warning("rtmap has not been checked with PyAV %s and FFmpeg %s, so %s", *versions, loss)
 
 
-def _parameters(stream: Stream) -> _Parameters | None:
-    expected = stream.index, stream.id  # This also raises if its container is closed.
-    if not (pointer := _pointer(stream, stream.container)):
-        return None
-    found = _AVStream.from_address(pointer)
-    return found.parameters.contents if (found.index, found.id) == expected else None
+def _pointer(wrapper: av.container.Container | Stream) -> int:
+    """Returns the address of the structure that a PyAV object wraps, or 0 if it is not known.
+
+    The word after the pointer must hold the field that follows it in the checked releases.
+    """
+    if not (slots := _POINTER_SLOTS.get(_RELEASE)):
+        return 0
+    count = (type(wrapper).__basicsize__ - object.__basicsize__) // ctypes.sizeof(c_size_t)
+    words = (c_size_t * count).from_address(id(wrapper) + object.__basicsize__)
+    is_stream = isinstance(wrapper, Stream)
+    slot, next_field = slots[is_stream], getattr(wrapper, "container" if is_stream else "name")
+    return words[slot] if words[slot + 1 : slot + 2] == [id(next_field)] else 0
 
 
-def _format(container: av.container.InputContainer) -> _AVFormatContext | None:
-    expected = container.flags, container.bit_rate
-    if not (pointer := _pointer(container, container.name)):
-        return None
-    found = _AVFormatContext.from_address(pointer)
-    return found if (found.flags, found.bit_rate) == expected else None
+def _parameters(stream: Stream, loss: str | None = None) -> _AVCodecParameters | None:
+    expected = stream.index, stream.id  # PyAV raises here if the container has been freed.
+    if pointer := _pointer(stream):
+        found = _AVStream.from_address(pointer)
+        if (found.index, found.id) == expected and found.codecpar:
+            return found.codecpar.contents
+    if loss:
+        _warn(loss)
+    return None
+
+
+def _format(container: av.container.Container, loss: str) -> _AVFormatContext | None:
+    flags = container.flags  # PyAV raises here if the container has been freed.
+    if (pointer := _pointer(container)) and _AVFormatContext.from_address(pointer).flags == flags:
+        return _AVFormatContext.from_address(pointer)
+    _warn(loss)
+    return None
 
 
 @functools.cache
 def _function(library: str, name: str, result: Any, *arguments: Any) -> Any:
-    """On Linux and macOS, PyAV's module leads to the libraries that it links."""
+    """Finds an FFmpeg function through PyAV's module, or on Windows in the wheel's DLLs."""
     wheel = Path(av.__file__).parents[1] / "av.libs"
     for path in (av.container.core.__file__, *wheel.glob(f"{library}*.dll")):
         with contextlib.suppress(OSError, AttributeError):
@@ -101,9 +133,11 @@ def _side_data_type(name: str) -> int:
 
 
 def side_data(stream: Stream, *names: str) -> dict[str, bytes]:
-    """What the container says of a whole stream, of the kinds with these names."""
-    parameters = _parameters(stream)
-    entries = parameters.side_data[: parameters.side_data_count] if parameters else []
+    """Returns the stream-level side data of the named types."""
+    if (public := getattr(stream.codec_context, "coded_side_data", None)) is not None:  # PyAV 19.
+        return {name: public[name] for name in names if name in public}
+    parameters = _parameters(stream, "a container's crop, projection and 3D layout are ignored")
+    entries = parameters.coded_side_data[: parameters.nb_coded_side_data] if parameters else []
     found = {entry.type: entry for entry in entries}
     return {
         name: ctypes.string_at(entry.data, entry.size)
@@ -114,30 +148,33 @@ def side_data(stream: Stream, *names: str) -> dict[str, bytes]:
 
 @contextlib.contextmanager
 def lent(stream: Stream, extra: Mapping[str, bytes]) -> Iterator[bool]:
-    """Meanwhile the stream has more side data, for a copy to take. Gives whether it has."""
-    parameters = _parameters(stream) if extra else None
+    """Adds side data to a stream during the block, so that a copy of the stream gets it too.
+
+    PyAV has no setter, so this writes to AVCodecParameters. It yields False if it could not.
+    """
+    parameters = _parameters(stream, "no projection or 3D layout is written") if extra else None
     if parameters is None:
         yield not extra
         return
-    count = parameters.side_data_count
-    own = ctypes.cast(parameters.side_data, c_void_p).value
+    count = parameters.nb_coded_side_data
+    own = ctypes.cast(parameters.coded_side_data, c_void_p).value
     buffers = {name: ctypes.create_string_buffer(data, len(data)) for name, data in extra.items()}
-    entries = parameters.side_data[:count] + [
-        _SideData(ctypes.addressof(buffer), len(buffer), _side_data_type(name))
+    entries = parameters.coded_side_data[:count] + [
+        _AVPacketSideData(ctypes.addressof(buffer), len(buffer), _side_data_type(name))
         for name, buffer in buffers.items()
     ]
-    array = (_SideData * len(entries))(*entries)
-    parameters.side_data, parameters.side_data_count = array, len(entries)
+    array = (_AVPacketSideData * len(entries))(*entries)
+    parameters.coded_side_data, parameters.nb_coded_side_data = array, len(entries)
     try:
         yield True
     finally:
-        parameters.side_data = ctypes.cast(own or 0, POINTER(_SideData))
-        parameters.side_data_count = count
+        parameters.coded_side_data = ctypes.cast(own or 0, POINTER(_AVPacketSideData))
+        parameters.nb_coded_side_data = count
 
 
 def codec_id(stream: Stream) -> int:
-    """As it is now. A broadcast may put another codec in a stream's place."""
-    parameters = _parameters(stream)
+    """Returns the stream's current AVCodecID, which may change during a broadcast."""
+    parameters = _parameters(stream, "a change of codec within a stream may go unnoticed")
     return int(parameters.codec_id) if parameters else 0
 
 
@@ -152,55 +189,51 @@ def codec_tag(stream: Stream) -> bytes:
 
 
 def stream_count(container: av.container.InputContainer) -> int:
-    """With those that have appeared since it was opened, which PyAV passes over."""
-    found = _format(container)
-    return int(found.stream_count) if found else len(container.streams)
+    """Counts the streams, including those that appeared after opening, which PyAV omits."""
+    found = _format(container, "tracks that begin midway are left out without a warning")
+    return int(found.nb_streams) if found else len(container.streams)
 
 
 def programmes(container: av.container.InputContainer) -> list[set[int]]:
-    """The stream numbers of each programme in a broadcast, or each variant in a playlist."""
-    if hasattr(container, "programs"):  # From PyAV 19 on.
+    """Returns the stream indexes of each programme in a broadcast, or variant in a playlist."""
+    if hasattr(container, "programs"):  # PyAV 19.
         return [{stream.index for stream in one.streams} for one in container.programs]
-    found = _format(container)
-    listed = found.programmes[: found.programme_count] if found else []
-    return [set(one.contents.streams[: one.contents.count]) for one in listed]
+    found = _format(container, "the tracks of a broadcast's programmes are not told apart")
+    listed = [one.contents for one in found.programs[: found.nb_programs]] if found else []
+    return [set(one.stream_index[: one.nb_stream_indexes]) for one in listed]
 
 
 def flush(output: av.container.OutputContainer) -> None:
-    """Writes the packets that a muxer holds to put them in order. PyAV can only add to them."""
+    """Writes out the muxer's interleaving queue, which PyAV cannot flush."""
     write = _function("avformat", "av_interleaved_write_frame", c_int, c_void_p, c_void_p)
-    pointer = _pointer(output, output.name)
-    if write and pointer and _AVFormatContext.from_address(pointer).flags == output.flags:
-        av.error.err_check(write(pointer, None))
+    if write and (found := _format(output, "a live output may have more delay")):
+        av.error.err_check(write(ctypes.byref(found), None))
 
 
 def _has_option(holder: Any, name: str, flags: int) -> bool:
     find = _function("avutil", "av_opt_find", c_void_p, c_void_p, c_char_p, c_char_p, c_int, c_int)
-    return find is None or bool(find(holder, name.encode(), None, 0, _CHILDREN | flags))
+    return find is None or bool(find(holder, name.encode(), None, 0, _SEARCH_CHILDREN | flags))
 
 
 def _class_has_option(name: str, library: str, getter: str, *arguments: bytes) -> bool:
-    get = _function(library, getter, c_void_p, *[c_char_p] * len(arguments))
-    found = c_void_p(get(*arguments)) if get else None
-    return found is None or (bool(found) and _has_option(ctypes.byref(found), name, _CLASS_ONLY))
+    if not (get := _function(library, getter, c_void_p, *[c_char_p] * len(arguments))):
+        return True
+    found = c_void_p(get(*arguments))
+    return bool(found) and _has_option(ctypes.byref(found), name, _SEARCH_FAKE_OBJ)
 
 
 def is_option(name: str) -> bool:
-    """Whether any of FFmpeg's formats, protocols or codecs has it."""
-    return _class_has_option(name, "avformat", "avformat_get_class") or _class_has_option(
-        name, "avcodec", "avcodec_get_class"
-    )
+    """Tells whether any of FFmpeg's formats, protocols or codecs has the option."""
+    libraries = ("avformat", "avcodec")
+    return any(_class_has_option(name, library, f"{library}_get_class") for library in libraries)
 
 
 def takes_option(container: av.container.InputContainer, name: str, networked: bool) -> bool:
-    """Whether an open input, or a protocol under it, has it."""
-    return (
-        _format(container) is None
-        or _has_option(_pointer(container, container.name), name, 0)
-        or (
-            networked
-            and any(
-                _class_has_option(name, "avformat", "avio_protocol_get_class", c) for c in _CARRIERS
-            )
-        )
+    """Tells whether an open input's demuxer, or a protocol under it, has the option."""
+    found = _format(container, "input options are not checked, and do not reach the decoder")
+    if found is None or _has_option(ctypes.byref(found), name, 0):
+        return True
+    return networked and any(
+        _class_has_option(name, "avformat", "avio_protocol_get_class", protocol)
+        for protocol in _NESTED_PROTOCOLS
     )
