@@ -23,9 +23,7 @@ STOPS = (-2, 0, 1)
 LONGER_SIDE = 640
 SDR = "Rec.1886 Rec.709 - Display", "ACES 2.0 - SDR 100 nits (Rec.709)"
 HDR = "Rec.2100-PQ - Display", "ACES 2.0 - HDR 1000 nits (P3 D65)"
-TO_HDR10 = (
-    "zscale=tin=smpte2084:pin=bt2020:t=smpte2084:p=bt2020:m=bt2020nc:r=tv,format=yuv420p10le"
-)
+TO_HDR10 = "zscale=tin=smpte2084:pin=bt2020:t=smpte2084:p=bt2020:m=bt2020nc:r=tv,format=yuv420p10le"
 
 
 def exposed(path: Path, stops: float = 0) -> NDArray[Any]:

@@ -87,7 +87,7 @@ HDR_PROFILES = [
 
 @pytest.mark.parametrize("suffix", ["png", "tif"])
 @pytest.mark.parametrize(("transfer", "icc"), HDR_PROFILES, ids=lambda value: len(value))
-def test_an_hdr_profile_is_as_good_as_a_tag(transfer, icc, suffix, opencv):
+def test_an_hdr_profile_is_as_good_as_a_tag(transfer, icc, suffix):
     twin = written(
         "twin.png", png(codes(transfer), cICP=bytes([9, clips.TRANSFERS[transfer], 0, 1]))
     )
@@ -110,7 +110,7 @@ def test_a_frame_from_elsewhere_has_its_profile_read():
     ],
     ids=lambda value: value[:4],
 )
-def test_an_sdr_profile_is_honoured(gamut, curve, suffix, opencv):
+def test_an_sdr_profile_is_honoured(gamut, curve, suffix):
     path = with_profile(suffix, SDR, profile(gamut, curve))
     assert clips.psnr(converted(path), managed(path)) > 47 > clips.psnr(SDR, managed(path))
 
@@ -218,7 +218,7 @@ def test_a_jpeg_with_a_gain_map_is_kept_as_its_maker_made_it(rtmap_command):
 
 
 @pytest.mark.parametrize("suffix", ["jpg", "png", "tif", "avif", "jxl", "webp"])
-def test_the_orientation_is_applied_once(suffix, opencv):
+def test_the_orientation_is_applied_once(suffix):
     for orientation in range(1, 9):
         first = "in.png" if suffix == "jxl" else f"in.{suffix}"
         Image.fromarray(SDR).save(first, exif=exif_block(orientation), quality=100)

@@ -3,9 +3,11 @@
 import sys
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
 import OpenEXR
 import pytest
+from PIL import Image, ImageOps
 
 import rtmap
 from rtmap.colour import matrices
@@ -104,7 +106,7 @@ def test_float_tiff(opencv, tmp_path):
 
 @pytest.mark.parametrize("big", [False, True])
 @pytest.mark.parametrize("order", "<>")
-def test_tiff_in_strips_and_tiles(big, order, opencv, tmp_path):
+def test_tiff_in_strips_and_tiles(big, order, tmp_path):
     path, tile = tmp_path / "in.tif", RGB[:16, :16].astype(f"{order}f4")
     for layout in ({"rows": 16}, {"rows": 16, "compression": 1}, tiffs.tiles(16, 16)):
         path.write_bytes(tiffs.claiming(16, 20, tile.tobytes(), 2, order, big, **layout))
@@ -112,6 +114,43 @@ def test_tiff_in_strips_and_tiles(big, order, opencv, tmp_path):
 
 
 BYTES = {"bits": 8, "sample_format": 1}
+CODES = np.random.default_rng(0).integers(0, 256, (32, 48, 3), np.uint8)
+
+
+@pytest.mark.parametrize("planar", [False, True])
+@pytest.mark.parametrize("pixels", [CODES, CODES * np.uint16(257), RGB], ids=["8", "16", "float"])
+def test_lzw_tiff_with_a_predictor_needs_no_opencv(pixels, planar, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "cv2", None)
+    stored = np.moveaxis(pixels, 2, 0).copy() if planar else pixels
+    options = {"compression": "lzw", "predictor": True, "planarconfig": 1 + planar}
+    path = tmp_path / "in.tif"
+    path.write_bytes(imagecodecs.tiff_encode(stored, photometric="rgb", **options))
+    assert (read(path) == pixels).all()
+
+
+@pytest.mark.parametrize("orientation", range(1, 9))
+@pytest.mark.parametrize("mode", ["RGB", "L", "P", "1", "CMYK"])
+def test_tiff_colour_models_come_out_upright(mode, orientation, tmp_path):
+    image = Image.fromarray(CODES).convert(mode)
+    image.save(tmp_path / "in.tif", tiffinfo={274: orientation})
+    image.getexif()[274] = orientation
+    assert (read(tmp_path / "in.tif") == ImageOps.exif_transpose(image).convert("RGB")).all()
+
+
+def test_logluv_tiff(opencv, tmp_path):
+    light = np.float32(CODES / 64 + 2)
+    opencv.imwrite(str(tmp_path / "in.tif"), light[..., ::-1], [259, 34676])
+    assert read(tmp_path / "in.tif") == pytest.approx(light, rel=0.05)
+
+
+@pytest.mark.parametrize("mode", ["RGB", "P"])
+@pytest.mark.parametrize("compression", ["tiff_lzw", "tiff_adobe_deflate"])
+def test_damage_inside_a_tiff_is_reported(compression, mode, tmp_path, capfd):
+    Image.fromarray(CODES).convert(mode).save(path := tmp_path / "in.tif", compression=compression)
+    path.write_bytes(path.read_bytes()[:20] + b"\xff" * 200 + path.read_bytes()[220:])
+    with pytest.raises(rtmap.RtmapError, match="damaged"):
+        read(path)
+    assert not capfd.readouterr().err
 
 
 @pytest.mark.parametrize("form", [{}, {"big": True, "order": ">"}])
@@ -130,10 +169,11 @@ BYTES = {"bits": 8, "sample_format": 1}
         (16000, {"rows": 8, "blocks": 2000, **BYTES}, "damaged"),
         (16000, {"blocks": 63 * 63, **tiffs.tiles(256, 256), **BYTES}, "damaged"),
         (32, {"compression": 1, **BYTES}, "cut short"),
+        (2, {"depth": 1 << 30}, "not supported"),
     ],
 )
 def test_a_tiff_is_refused_from_its_header(size, claims, cause, form, tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "cv2", None)  # It is what would take the memory.
+    monkeypatch.setitem(sys.modules, "imagecodecs", None)  # It would allocate the memory.
     (path := tmp_path / "in.tif").write_bytes(tiffs.claiming(size, size, **claims, **form))
     with pytest.raises(rtmap.RtmapError, match=cause):
         read(path)

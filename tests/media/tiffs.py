@@ -7,6 +7,7 @@ TAGS = {
     "width": 256, "height": 257, "bits": 258, "compression": 259, "photometric": 262,
     "offsets": 273, "samples": 277, "rows": 278, "counts": 279, "tile_width": 322,
     "tile_height": 323, "tile_offsets": 324, "tile_counts": 325, "sample_format": 339,
+    "depth": 32997,
 }  # fmt: skip
 
 
