@@ -1,50 +1,39 @@
-"""A connection through FFmpeg: to a file, a pipe, a server, or one of its capture devices."""
+"""Reads tracks and packets through FFmpeg, from a file, pipe, server or capture device."""
 
 import contextlib
 import dataclasses
 import errno
 import logging
 import math
-import sys
 import time
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from fractions import Fraction
 
 import av
-from av.codec.hwaccel import HWAccel
 from av.stream import Discard, Disposition, Stream
 
-from ...errors import RtmapError, UsageError
-from ...frames.pictures import MAX_PIXELS
-from .. import cameras, ffmpeg_abi, protocols
+from ...errors import UsageError
+from .. import ffmpeg_abi, protocols
 from ..address import Address, cause
 from ..options import InputOptions
-from ..pyav import ANY_TAGS, fraction, stage
-from . import adts, selection
-from .connection import Connection, Unreachable
-from .rates import is_rate
+from ..pyav import fraction, stage
+from . import adts, opening, selection
+from .connection import Connection
+from .opening import BAD_SIZE as BAD_SIZE
+from .rates import REORDERED_FRAMES, is_rate
 from .source import DEFAULT_RATE, Packet, Track, TrackPacket
 
 log = logging.getLogger("rtmap")
 
 STALL_SECONDS = 3.0
-_BACKSTOP_SECONDS = 45.0
-"""For a source that sends, but no packets. Silence is left to the sockets, since PyAV's own limit
-also counts the time in which another thread holds the GIL, as when a kernel is compiled."""
-_REORDERED_FRAMES = 6
 _RETRY_SECONDS = 0.002
-BAD_SIZE = f"its picture size is missing, or too large (over {MAX_PIXELS:,} pixels)"
-_HEADERLESS = ("rawvideo", "yuv4mpegpipe")
 _UNMARKED = ("rawvideo", "wrapped_avframe", "mjpeg")
 """All their frames stand alone, though a device may not say so."""
 _FOREIGN_STARTS: dict[str | None, bytes] = {"h264": b"\0\0\1\x46\1", "hevc": b"\0\0\1\x09\xf0"}
 """How the other of the two begins a frame. In this one, those bytes cannot occur."""
 _DECLARE_LENGTH = ("mov", "matroska", "avi", "flv", "mxf")
 _TOLERANCE_SECONDS = 0.25
-_LONG_PROBE = {"analyzeduration": "120000000", "probesize": str(200 << 20)}
-_FINAL = (av.ProtocolNotFoundError, av.HTTPUnauthorizedError, av.HTTPForbiddenError)
-"""Errors that waiting will not mend."""
 
 
 def _silence(address: Address) -> float:
@@ -52,125 +41,21 @@ def _silence(address: Address) -> float:
     return STALL_SECONDS if address.scheme in ("udp", "rtp", "tcp") else protocols.CONNECT_SECONDS
 
 
-def _options(address: Address, reading: InputOptions) -> dict[str, str]:
-    options = cameras.capture_options(
-        address.format, reading.size, reading.pixel_format, reading.rate
-    )
-    options |= address.protocol.reading
-    options |= protocols.trust(address.scheme)
-    if address.kind == "url":
-        options[address.protocol.silence_option] = str(round(_silence(address) * 1e6))
-    options["merge_pmt_versions"] = "1"  # A broadcast's tracks may move to other numbers.
-    options["pattern_type"] = "none"  # A % in a picture's name is only a %.
-    if address.kind in ("file", "pipe"):
-        # A playlist in a local file must not make rtmap contact anything.
-        options["protocol_whitelist"] = "file,pipe,crypto,data"
-    if address.live and not address.protocol.web:
-        # Probing ends once every track has shown itself. Sound may be this late.
-        options |= {"analyzeduration": "2000000", "fpsprobesize": "0"}
-    if address.format in _HEADERLESS or address.kind == "device":
-        options["probesize"] = "32"
-    if address.scheme in ("rtsp", "rtsps") and "rtsp_transport" in (reading.settings or ()):
-        del options["rtsp_flags"]
-    if "listen" in (reading.settings or {}).get("rtsp_flags", ""):
-        options["listen_timeout"] = "86400"  # FFmpeg refuses its own default as out of range.
-    return options
-
-
-def _widen_pipe(descriptor: int) -> None:
-    """With the usual 64 kB, a raw 1080p frame takes a hundred turns between writer and reader."""
-    if sys.platform == "linux":
-        import fcntl
-
-        with contextlib.suppress(OSError):
-            fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, 1 << 20)
-
-
-def _hint(address: Address, error: Exception) -> str:
-    unread = getattr(error, "errno", None) == errno.EIO or isinstance(error, av.InvalidDataError)
-    if unread and address.live and address.suffix in (".mp4", ".mov", ".m4v"):
-        return " (if its index is at its end, and the server cannot seek, download it first)"
-    if unread and address.scheme == "https" and address.suffix == ".m3u8":
-        return protocols.segments_hint()
-    return ""
-
-
-def _refusal(address: Address, reading: InputOptions, error: Exception) -> RtmapError:
-    # Errors from opening the input name it. Those from starting a decoder's hardware do not.
-    opening = isinstance(error, RtmapError | TimeoutError) or getattr(error, "filename", None)
-    if reading.hwaccel and not opening:
-        return RtmapError(
-            f"cannot decode {address.name} with {reading.hwaccel}: {cause(error)} "
-            "(is its hardware present? without --hwaccel, the CPU decodes)"
-        )
-    if getattr(error, "errno", None) == errno.EBUSY and address.kind == "file":
-        # What FFmpeg's Y4M reader gives for a size that it refuses.
-        return RtmapError(f"cannot read {address.name}: {BAD_SIZE}")
-    failure = RtmapError(f"{address.failure('read', error)}{_hint(address, error)}")
-    if reading.settings and isinstance(error, ValueError | av.OptionNotFoundError):
-        failure = RtmapError(f"{failure} (are the input options' values right?)")
-    return failure if isinstance(error, _FINAL) else Unreachable(str(failure))
-
-
 class Demuxer(Connection):
     def __init__(self, address: Address, reading: InputOptions, timeout: float | None) -> None:
-        """`timeout` is for opening, and holds for servers and devices."""
         super().__init__()
-        self._address, self._reading, self._timeout = address, reading, timeout
+        self._address, self._reading = address, reading
         self._sought, self._whole_packets, self._end = False, Counter[int](), 0.0
         self._start = math.inf
-        for name in reading.settings or ():
-            if not ffmpeg_abi.is_option(name):
-                raise UsageError(f"FFmpeg has no input option {name!r}")
-        if address.scheme == "pipe":
-            _widen_pipe(int(address.url.partition(":")[2]))
-        self._open({})
+        self._container, self._stream = opening.open_video(
+            address, reading, timeout, _silence(address)
+        )
         try:
-            if address.kind == "file" and self._has_unknown_audio():
-                self.close()
-                self._open(_LONG_PROBE)
             self._describe()
             self._pass_on_settings()
         except BaseException:
             self.close()
             raise
-
-    def _open(self, more: dict[str, str]) -> None:
-        address, reading = self._address, self._reading
-        limits = {"url": (self._timeout, _BACKSTOP_SECONDS), "device": (self._timeout, None)}
-        hardware = reading.hwaccel and HWAccel(reading.hwaccel, allow_software_fallback=False)
-        began = time.monotonic()
-        with contextlib.ExitStack() as stack:
-            try:
-                self._container = container = av.open(
-                    address.url,
-                    format=address.format,
-                    options={"max_pixels": str(MAX_PIXELS)},
-                    container_options=_options(address, reading)
-                    | more
-                    | {**(reading.settings or {})},
-                    timeout=limits.get(address.kind),
-                    hwaccel=hardware or None,
-                    **ANY_TAGS,
-                )
-                stack.callback(container.close)
-                self._stream = selection.main_video(container)
-            except (av.FFmpegError, OSError, RtmapError, RuntimeError) as error:
-                reason = self._or_silence(error, began, self._timeout)
-                raise _refusal(address, reading, reason) from None  # The error quotes the URL.
-            stack.pop_all()
-
-    def _or_silence(self, error: Exception, since: float, limit: float | None = None) -> Exception:
-        """Each protocol has its own error for a wait that was in vain."""
-        least = min(limit or math.inf, _silence(self._address))
-        late = self._address.kind == "url" and time.monotonic() - since >= least
-        named = isinstance(error, RtmapError | av.HTTPError)
-        silent = (late and not named) or isinstance(error, av.TimeoutError)
-        return TimeoutError("nothing arrived in time") if silent else error
-
-    def _has_unknown_audio(self) -> bool:
-        contexts = (stream.codec_context for stream in self._container.streams.audio)
-        return any(context and not context.sample_rate for context in contexts)
 
     def _pass_on_settings(self) -> None:
         decoder, networked = self.video.decoder, self._address.kind == "url"
@@ -244,7 +129,7 @@ class Demuxer(Connection):
         )
 
     def _demultiplex(self) -> Iterator[Packet]:
-        last = time.monotonic()
+        address, last = self._address, time.monotonic()
         while True:
             try:
                 for packet in self._container.demux():
@@ -258,7 +143,7 @@ class Demuxer(Connection):
                     raise TimeoutError("it has stopped sending frames") from None
                 time.sleep(_RETRY_SECONDS)
             except av.FFmpegError as error:
-                raise self._or_silence(error, last) from None
+                raise opening.or_timeout(address, error, last, _silence(address)) from None
 
     def _follow_codec(self, stream: Stream, known: dict[int, int]) -> None:
         codec = ffmpeg_abi.codec_id(stream)
@@ -315,7 +200,7 @@ class Demuxer(Connection):
             self.hung_up = (
                 error.errno == errno.EIO and self._address.protocol.web and not self.stored
             )
-            self.error = None if self.hung_up else cause(error) + _hint(self._address, error)
+            self.error = None if self.hung_up else cause(error) + opening.hint(self._address, error)
         if not selection.has_variants(container) and (
             late := ffmpeg_abi.stream_count(container) - len(container.streams)
         ):
@@ -328,7 +213,7 @@ class Demuxer(Connection):
         found = super().look_ahead(frames)
         if self.format == "rtsp" and found and found[0].pts is None:
             reordered = self._stream.codec_context.has_b_frames
-            found = super().look_ahead(max(frames, _REORDERED_FRAMES if reordered else 2))
+            found = super().look_ahead(max(frames, 2 + REORDERED_FRAMES if reordered else 2))
             if times := [parcel.pts for parcel in found if parcel.pts is not None]:
                 step = 1 / next(filter(is_rate, self.rates), DEFAULT_RATE)
                 found[0].packet.pts = round((min(times) - step) / self.time_base)

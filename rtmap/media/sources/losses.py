@@ -4,7 +4,8 @@ import av
 
 from .source import Packet, TrackPacket
 
-_REORDER_FRAMES = 32
+_MOST_PENDING = 128
+"""With more frames than this awaited from the decoder, the oldest counts as lost."""
 _HIDE_FRAMES = ("vp8", "vp9", "av1", "mpeg4")
 """Codecs with packets that are never shown."""
 _MARKED_AHEAD = 2
@@ -51,7 +52,7 @@ class Losses:
             self._waiting = {pts for pts in self._waiting if pts > frame.pts}
         else:
             self._waiting.discard(frame.pts)
-            while len(self._waiting) > 4 * _REORDER_FRAMES:
+            while len(self._waiting) > _MOST_PENDING:
                 self._waiting.remove(min(self._waiting))
                 self._lost += 1
         self.frames, self._latest = self.frames + 1, frame.pts or 0

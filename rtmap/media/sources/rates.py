@@ -11,7 +11,8 @@ from .source import DEFAULT_RATE, Packet
 _HIGHEST_RATE = 999
 """What is above this is a container's clock, not a frame rate."""
 _COARSE_TICK = Fraction(1, 10000)
-_REORDERED = 4
+REORDERED_FRAMES = 4
+"""B-frames put at most this many frames between a frame's decode and display positions."""
 
 
 def _standard(rate: Fraction, tolerance: float) -> Fraction:
@@ -31,7 +32,8 @@ def frame_rate(claims: Iterable[Fraction], times: Sequence[Fraction]) -> Fractio
         if is_rate(rate):
             return _standard(rate, 1e-4)
     ordered = sorted(set(times))
-    ordered = ordered[: max(len(ordered) - _REORDERED, 2)]  # The last may have others between.
+    # The last times may have gaps that frames not yet read will fill.
+    ordered = ordered[: max(len(ordered) - REORDERED_FRAMES, 2)]
     steps = [later - earlier for earlier, later in itertools.pairwise(ordered)]
     if not steps:
         return DEFAULT_RATE

@@ -1,0 +1,140 @@
+"""Opens an input with FFmpeg: chooses its options, and explains a failure."""
+
+import contextlib
+import errno
+import math
+import sys
+import time
+
+import av
+from av.codec.hwaccel import HWAccel
+
+from ...errors import RtmapError, UsageError
+from ...frames.pictures import MAX_PIXELS
+from .. import cameras, ffmpeg_abi, protocols
+from ..address import Address, cause
+from ..options import InputOptions
+from ..pyav import ANY_TAGS
+from . import selection
+from .connection import Unreachable
+
+BAD_SIZE = f"its picture size is missing, or too large (over {MAX_PIXELS:,} pixels)"
+_BACKSTOP_SECONDS = 45.0
+"""This read timeout catches a source that sends bytes but no packets. Silence is left to socket
+timeouts, because PyAV's also runs while another thread holds the GIL, as in a kernel compile."""
+_HEADERLESS = ("rawvideo", "yuv4mpegpipe")
+_LONG_PROBE = {"analyzeduration": "120000000", "probesize": str(200 << 20)}
+_FINAL_ERRORS = (av.ProtocolNotFoundError, av.HTTPUnauthorizedError, av.HTTPForbiddenError)
+
+
+def _options(address: Address, reading: InputOptions, silence: float) -> dict[str, str]:
+    options = cameras.capture_options(
+        address.format, reading.size, reading.pixel_format, reading.rate
+    )
+    options |= address.protocol.reading
+    options |= protocols.trust(address.scheme)
+    if address.kind == "url":
+        options[address.protocol.silence_option] = str(round(silence * 1e6))
+    options["merge_pmt_versions"] = "1"  # A broadcast's tracks may move to other numbers.
+    options["pattern_type"] = "none"  # A % in a picture's name is only a %.
+    if address.kind in ("file", "pipe"):
+        # A playlist in a local file must not make rtmap contact anything.
+        options["protocol_whitelist"] = "file,pipe,crypto,data"
+    if address.live and not address.protocol.web:
+        # Probing ends once every track has shown itself. Sound may be this late.
+        options |= {"analyzeduration": "2000000", "fpsprobesize": "0"}
+    if address.format in _HEADERLESS or address.kind == "device":
+        options["probesize"] = "32"
+    if address.scheme in ("rtsp", "rtsps") and "rtsp_transport" in (reading.settings or ()):
+        del options["rtsp_flags"]
+    if "listen" in (reading.settings or {}).get("rtsp_flags", ""):
+        options["listen_timeout"] = "86400"  # FFmpeg refuses its own default as out of range.
+    return options
+
+
+def _widen_pipe(descriptor: int) -> None:
+    """With the usual 64 kB, a raw 1080p frame takes a hundred turns between writer and reader."""
+    if sys.platform == "linux":
+        import fcntl
+
+        with contextlib.suppress(OSError):
+            fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, 1 << 20)
+
+
+def hint(address: Address, error: Exception) -> str:
+    unread = getattr(error, "errno", None) == errno.EIO or isinstance(error, av.InvalidDataError)
+    if unread and address.live and address.suffix in (".mp4", ".mov", ".m4v"):
+        return " (if its index is at its end, and the server cannot seek, download it first)"
+    if unread and address.scheme == "https" and address.suffix == ".m3u8":
+        return protocols.segments_hint()
+    return ""
+
+
+def _refusal(address: Address, reading: InputOptions, error: Exception) -> RtmapError:
+    # Errors from opening the input name it. Those from starting a decoder's hardware do not.
+    opening = isinstance(error, RtmapError | TimeoutError) or getattr(error, "filename", None)
+    if reading.hwaccel and not opening:
+        return RtmapError(
+            f"cannot decode {address.name} with {reading.hwaccel}: {cause(error)} "
+            "(is its hardware present? without --hwaccel, the CPU decodes)"
+        )
+    if getattr(error, "errno", None) == errno.EBUSY and address.kind == "file":
+        # What FFmpeg's Y4M reader gives for a size that it refuses.
+        return RtmapError(f"cannot read {address.name}: {BAD_SIZE}")
+    failure = RtmapError(f"{address.failure('read', error)}{hint(address, error)}")
+    if reading.settings and isinstance(error, ValueError | av.OptionNotFoundError):
+        failure = RtmapError(f"{failure} (are the input options' values right?)")
+    return failure if isinstance(error, _FINAL_ERRORS) else Unreachable(str(failure))
+
+
+def or_timeout(address: Address, error: Exception, since: float, limit: float) -> Exception:
+    """Replaces the error with a TimeoutError after a vain wait, which protocols report variously."""
+    late = address.kind == "url" and time.monotonic() - since >= limit
+    named = isinstance(error, RtmapError | av.HTTPError)
+    silent = (late and not named) or isinstance(error, av.TimeoutError)
+    return TimeoutError("nothing arrived in time") if silent else error
+
+
+def open_video(
+    address: Address, reading: InputOptions, timeout: float | None, silence: float
+) -> tuple[av.container.InputContainer, av.VideoStream]:
+    """Returns the open container and its main video stream.
+
+    `timeout` limits the opening of a server or device, and `silence` each wait on a socket.
+    """
+    for name in reading.settings or ():
+        if not ffmpeg_abi.is_option(name):
+            raise UsageError(f"FFmpeg has no input option {name!r}")
+    if address.scheme == "pipe":
+        _widen_pipe(int(address.url.partition(":")[2]))
+    limits = {"url": (timeout, _BACKSTOP_SECONDS), "device": (timeout, None)}
+    for probe in ({}, _LONG_PROBE):
+        hardware = reading.hwaccel and HWAccel(reading.hwaccel, allow_software_fallback=False)
+        began = time.monotonic()
+        with contextlib.ExitStack() as stack:
+            try:
+                options = _options(address, reading, silence) | probe | dict(reading.settings or {})
+                container = av.open(
+                    address.url,
+                    format=address.format,
+                    options={"max_pixels": str(MAX_PIXELS)},
+                    container_options=options,
+                    timeout=limits.get(address.kind),
+                    hwaccel=hardware or None,
+                    **ANY_TAGS,
+                )
+                stack.callback(container.close)
+                stream = selection.main_video(container)
+            except (av.FFmpegError, OSError, RtmapError, RuntimeError) as error:
+                reason = or_timeout(address, error, began, min(timeout or math.inf, silence))
+                raise _refusal(address, reading, reason) from None  # The error quotes the URL.
+            if probe or address.kind != "file" or not _has_unknown_audio(container):
+                stack.pop_all()
+                break
+    return container, stream
+
+
+def _has_unknown_audio(container: av.container.InputContainer) -> bool:
+    """Audio that starts late in a file has no parameters until the file is probed further."""
+    decoders = (stream.codec_context for stream in container.streams.audio)
+    return any(decoder and not decoder.sample_rate for decoder in decoders)
