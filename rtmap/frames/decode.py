@@ -1,5 +1,6 @@
 """What a frame's samples mean, and frames as arrays of light or RGB. None of it needs Taichi."""
 
+import logging
 from typing import Any, NamedTuple
 
 import av
@@ -8,14 +9,28 @@ from av.video.reformatter import Interpolation
 from numpy.typing import NDArray
 
 from ..colour import dolby, icc
-from ..colour.signal import DOLBY_VISION, TRANSFER_CODES, Overrides, Signal, Tags, interpret
+from ..colour.signal import (
+    DOLBY_VISION,
+    MATRIX_CODES,
+    PRIMARIES_CODES,
+    RANGE_CODES,
+    TRANSFER_CODES,
+    Overrides,
+    Signal,
+    Tags,
+    interpret,
+)
 from ..pixels import unpack
 from ..pixels.picture import Picture
 from ..pixels.sampling import InputFormat, Lattice, Thumbnail, thumbnail_on_host
 from . import pictures
 from .photo import Photo
 
+log = logging.getLogger("rtmap")
+
 AS_TAGGED = Overrides()
+_CODES = (TRANSFER_CODES, PRIMARIES_CODES, MATRIX_CODES, RANGE_CODES)
+"""These tables are in the order of the fields of `Signal` and `Tags`."""
 
 
 class Input(NamedTuple):
@@ -23,7 +38,9 @@ class Input(NamedTuple):
     signal: Signal
     decoding: unpack.UnpackConstants
     notes: tuple[str, ...] = ()
-    """What had to be assumed."""
+    """Each note tells the user of something that had to be assumed."""
+    tags: Tags = Tags()
+    overrides: Overrides = AS_TAGGED
 
     @classmethod
     def of_array(cls, array: NDArray[Any], overrides: Overrides, order: str = "rgb") -> "Input":
@@ -31,7 +48,7 @@ class Input(NamedTuple):
         signal, _ = interpret(
             Tags(), overrides, rgb=True, floating=picture.layout.floating, height=0
         )
-        return cls(picture, signal, unpack.decoding(signal, picture.depth, 0))
+        return cls(picture, signal, unpack.decoding(signal, picture.depth, 0), overrides=overrides)
 
     @classmethod
     def of_frame(cls, frame: av.VideoFrame, overrides: Overrides = AS_TAGGED) -> "Input":
@@ -63,7 +80,23 @@ class Input(NamedTuple):
         )
         if photo and signal.transfer == "sdr":
             notes += photo.notes
-        return cls(picture, signal, unpack.decoding(signal, picture.depth, picture.shift), notes)
+        decoding = unpack.decoding(signal, picture.depth, picture.shift)
+        return cls(picture, signal, decoding, notes, tags, overrides)
+
+    def log_colour(self) -> None:
+        """Logs the signal, and the tag or override behind each of its parts."""
+        if self.signal == DOLBY_VISION:
+            log.debug("colour: Dolby Vision profile 5, by each frame's RPU")
+            return
+        parts = []
+        for name, value, code, known in zip(
+            Signal._fields, self.signal, self.tags, _CODES, strict=True
+        ):
+            why = f"tag {code}" if code in known else f"assumed; tag {code}"
+            if getattr(self.overrides, name, None):
+                why = f"--input-{name}"
+            parts.append(f"{name} {value} ({'the pixel format' if value == 'rgb' else why})")
+        log.debug("colour: %s", ", ".join(parts))
 
     def source(self, paper: bool, cautious: bool) -> InputFormat:
         return InputFormat(self.picture.layout, self.signal.transfer, paper, cautious and not paper)

@@ -1,5 +1,6 @@
 """Turns a source's video packets into frames that are tagged, cropped and timed."""
 
+import logging
 import struct
 from collections.abc import Iterator
 from fractions import Fraction
@@ -17,6 +18,8 @@ from .camera_log import Declared
 from .losses import Losses
 from .source import Aspect, Captions, Item, Packet, Track, TrackPacket
 
+log = logging.getLogger("rtmap")
+
 _LEAST_STEP = Fraction(1, 1000)
 """Matroska keeps milliseconds, so frames must be this far apart to stay distinct."""
 _ONE_THREADS_PIXELS = 1920 * 1080 * 31
@@ -33,11 +36,11 @@ class VideoDecoder:
         rate: Fraction,
         live: bool,
         crop: bytes | None,
-        log: Declared,
+        camera_log: Declared,
         losses: Losses,
         midway: bool = False,
     ) -> None:
-        self.rate, self._log = rate, log
+        self.rate, self._camera_log = rate, camera_log
         self._time_base, self._live, self.losses = time_base, live, losses
         self._crop = struct.unpack("<4I", crop) if crop and len(crop) == 16 and any(crop) else None
         self._cropping = Chain(self._crop_filters)
@@ -53,6 +56,9 @@ class VideoDecoder:
         self._container_tags = tags_of(decoder)
         heavy = decoder.width * decoder.height * self.rate > _ONE_THREADS_PIXELS
         decoder.thread_type = "SLICE" if self._live and not heavy else "AUTO"
+        if self._live:
+            why = "frame threads, to keep up" if heavy else "slice threads, for the least delay"
+            log.debug("decoder: the source is live, so %s uses %s", decoder.name, why)
         decoder.flags |= Flags.output_corrupt
         if self._live and not heavy and decoder.name == "libdav1d":
             decoder.options = {"max_frame_delay": "1", **decoder.options}
@@ -99,7 +105,11 @@ class VideoDecoder:
             self.losses.received(frame)
             self._time(frame)
             deep = frame.format.components[0].bits > 8
-            tags = self._log.over(merge_tags(tags_of(frame), self._container_tags, deep))
+            coded = tags_of(frame)
+            tags = self._camera_log.over(merged := merge_tags(coded, self._container_tags, deep))
+            if self.losses.frames == 1 and tags != coded:
+                origin = "the container" if tags == merged else "the camera's log metadata"
+                log.debug("colour: the bitstream has %s; %s makes that %s", coded, origin, tags)
             frame.color_trc, frame.color_primaries, frame.colorspace, frame.color_range = tags
             yield from self._asides(frame, self._track)
             yield self._cropping(frame) if self._crop else frame

@@ -56,6 +56,22 @@ class Demuxer(Connection):
         except BaseException:
             self.close()
             raise
+        if not self.is_still:  # A numbered sequence opens a still for every frame.
+            self._log_choices()
+
+    def _log_choices(self) -> None:
+        """Options are logged by name only, because a value may be a password."""
+        address, decoder, videos = self._address, self.video.decoder, self._container.streams.video
+        why = "as named" if address.format else "found by probing"
+        rank = f"the best of {len(videos)} by default flag, HDR and size"
+        track = f"{self.video}, {rank if len(videos) > 1 else 'the only video'}"
+        options = ", ".join(self._reading.settings or ()) or "none"
+        text = "demuxer: %s for %s, %s; %s; input options: %s"
+        log.debug(text, self.format, address.name, why, track, options)
+        device = self._reading.hwaccel or "the CPU, as no --hwaccel was given"
+        log.debug(
+            "decoder: %s, FFmpeg's default for %s, on %s", decoder.name, self.video.codec, device
+        )
 
     def _pass_on_settings(self) -> None:
         decoder, networked = self.video.decoder, self._address.kind == "url"
