@@ -1,4 +1,4 @@
-"""Reads what an ICC profile says of a picture's colours (ICC.1:2022), and writes sRGB's."""
+"""Reads the primaries and curves of an ICC profile (ICC.1:2022), and writes an sRGB profile."""
 
 import re
 import struct
@@ -13,11 +13,11 @@ from .signal import PRIMARIES_CODES, TRANSFER_CODES, Tags
 from .transfer import HLG_SYSTEM_GAMMA, SRGB_CURVE, Floats, hlg_to_scene, pq_to_nits, srgb_to_light
 
 Curve = Callable[[Floats], Floats]
-"""From a signal in 0..1 to light."""
+"""A curve maps a signal in 0..1 to linear light."""
 
 _MOST_TAGS = 200
 _PARAMETERS = (1, 3, 4, 5, 7)
-"""By the type of a parametric curve."""
+"""Each type of parametric curve has this many parameters."""
 _NAMES = {
     "pq": re.compile(r"(?<![A-Z0-9])(PQ|(ST|SMPTE)?2084)(?![A-Z0-9])"),
     "hlg": re.compile(r"(?<![A-Z0-9])(HLG|B67)(?![A-Z0-9])"),
@@ -27,14 +27,14 @@ _D50 = (0.9642, 1.0, 0.8249)
 
 class Profile(NamedTuple):
     transfer: str
-    """ "pq", "hlg" or "sdr"."""
+    """The transfer is "pq", "hlg" or "sdr"."""
     primaries: Chromaticities | None = None
     curves: tuple[Curve, ...] = ()
-    """Of red, green and blue. An SDR profile that is only a table has none."""
+    """The curves are red's, green's and blue's. A LUT-based SDR profile has none."""
 
     @property
     def gamut(self) -> str | None:
-        """The name of its primaries, if they have one."""
+        """Returns the name of the profile's primaries, if they are a standard set."""
         if self.primaries:
             for name in ("bt709", "p3", "bt2020", "dci-p3"):
                 known = PRIMARIES[name]
@@ -52,11 +52,11 @@ class Profile(NamedTuple):
         return self.gamut == "bt709" and all(np.abs(error).max() < 0.003 for error in errors)
 
     def over(self, tags: Tags) -> Tags:
-        """HDR tags are not written by accident, while SDR ones are often a coder's defaults."""
+        """Applies the profile to SDR tags, which are often an encoder's defaults. HDR tags win."""
         if TRANSFER_CODES.get(tags.transfer, "sdr") != "sdr":
             return tags
         if self.transfer == "sdr" and self.is_srgb and tags.matrix != 9:
-            # Programs write it on anything. If the user says PQ instead, its primaries go too.
+            # Programs attach sRGB to anything, so its primaries must not outlive --input-transfer.
             return tags.naming("sdr", None)
         return tags.naming(self.transfer, self.gamut or PRIMARIES_CODES.get(tags.primaries))
 
@@ -91,7 +91,7 @@ def _curve(data: bytes) -> Curve:
 
 
 def _shape(curve: Curve) -> str | None:
-    """Profiles scale an HDR curve as they like, and many clip its top, so its middle is used."""
+    """Recognises PQ or HLG by the curve's middle, because profiles scale it and clip its top."""
     pq, hlg = np.linspace(0.35, 0.55, 5), np.linspace(0.25, 0.74, 8)
     for name, signal, light in (
         ("pq", pq, pq_to_nits(pq)),
@@ -130,7 +130,7 @@ def _profile(data: bytes) -> Profile | None:
         primaries = PRIMARIES.get(PRIMARIES_CODES.get(cicp[8], ""), primaries)
     if coded in ("pq", "hlg"):
         return Profile(coded, primaries)
-    # Some HDR profiles hold SDR curves for old programs, or only a table. Their name then tells.
+    # Some HDR profiles hold only SDR fallback curves or a LUT, so only their name identifies them.
     name = tags.get(b"desc", b"")[12:1000].replace(b"\0", b"").decode("latin-1").upper()
     named = next((key for key, pattern in _NAMES.items() if pattern.search(name)), None)
     if named and not coded:
@@ -143,7 +143,7 @@ def _profile(data: bytes) -> Profile | None:
 
 @lru_cache(maxsize=4)
 def parse(data: bytes) -> Profile | None:
-    """None if it is damaged, or says nothing that can be used."""
+    """Returns None if the profile is damaged or has nothing usable."""
     try:
         return _profile(data) if data[36:40] == b"acsp" else None
     except (ValueError, IndexError, struct.error):
@@ -179,7 +179,7 @@ def srgb() -> bytes:
         **dict.fromkeys((b"rTRC", b"gTRC", b"bTRC"), curve),
     }
     table, body, start = struct.pack(">I", len(tags)), b"", 132 + 12 * len(tags)
-    for name, value in tags.items():  # All are whole words long.
+    for name, value in tags.items():  # Every value is a multiple of 4 bytes, so none is padded.
         table += struct.pack(">4sII", name, start + len(body), len(value))
         body += value
     head = struct.pack(

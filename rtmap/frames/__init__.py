@@ -1,1 +1,1 @@
-"""PyAV frames and NumPy arrays, as the pictures that kernels read and write."""
+"""Presents PyAV frames and NumPy arrays as the pictures that kernels read and write."""

@@ -1,4 +1,4 @@
-"""What a frame's samples mean, and frames as arrays of light or RGB. None of it needs Taichi."""
+"""Interprets a frame's samples, and converts frames to linear light or RGB without Taichi."""
 
 import logging
 from typing import Any, NamedTuple
@@ -112,16 +112,16 @@ def _reshaping(metadata: Any, tags: Tags) -> dolby.Reshaping | None:
         return dolby.parse(bytes(metadata))
     except dolby.UnknownLayout:
         if tags.transfer in TRANSFER_CODES and tags.matrix == 9:
-            return None  # The base layer stands on its own.
+            return None  # The base layer is valid without the RPU.
         raise
 
 
 def linear_light(frame: av.VideoFrame, overrides: Overrides = AS_TAGGED) -> NDArray[np.float32]:
-    """Height × width × BT.709 RGB, clipped at zero. Video is in units of diffuse white."""
+    """Returns height × width × BT.709 RGB, clipped at zero. For video, 1 is diffuse white."""
     return np.moveaxis(Input.of_frame(frame, overrides).thumbnail(None, paper=True)[:3], 0, -1)
 
 
 def shown_rgb(frame: av.VideoFrame) -> NDArray[Any]:
-    """An SDR frame as height × width × uint8 RGB."""
+    """Converts an SDR frame to height × width × uint8 RGB."""
     careful = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
     return frame.to_ndarray(format="rgb24", interpolation=careful)

@@ -1,4 +1,4 @@
-"""What a photograph's file says that a frame has no field for. It rides in `frame.opaque`."""
+"""Carries a photograph's ICC profile, EXIF data and gain-map flag in `frame.opaque`."""
 
 import logging
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ SRGB_TRANSFER = 13
 UNREAD_PROFILE = "its ICC profile is damaged or of a kind that is not read, so colours may be off"
 _GAIN_MAP = "its gain map is left out: the picture under it is the maker's own SDR version"
 _ROWS = 64
-"""Converted at a time, which keeps them in the cache."""
+"""Converting this many rows at a time keeps them in the CPU's cache."""
 
 
 @cache
@@ -34,7 +34,7 @@ def _srgb_codes() -> NDArray[np.uint16]:
 class Photo:
     profile: icc.Profile | None = None
     exif: bytes = b""
-    """From its TIFF header on."""
+    """The EXIF block starts at its TIFF header."""
     gain_map: bool = False
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -54,7 +54,7 @@ class Photo:
             log.warning("%s: %s", name, warning)
 
     def tags(self, given: Tags) -> Tags:
-        """The file's own, with what its profile and its gain map add."""
+        """Returns the file's colour tags, amended by its ICC profile or gain map."""
         if self.profile:
             return self.profile.over(given)
         if self.gain_map and given.transfer == UNSPECIFIED:
@@ -73,8 +73,10 @@ class Photo:
         frame.opaque = self
 
     def in_srgb(self, frame: av.VideoFrame) -> av.VideoFrame | None:
-        """An SDR picture as a colour-managed viewer shows it on an sRGB screen, with the colours
-        outside that clipped. None if it needs no change."""
+        """Converts an SDR picture to sRGB and clips its gamut, as a colour-managed viewer does.
+
+        The result is None if the picture needs no conversion.
+        """
         profile = self.profile
         if not (profile and profile.primaries and profile.curves) or profile.is_srgb:
             return None

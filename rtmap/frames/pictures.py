@@ -1,4 +1,4 @@
-"""Where the samples of a frame or an array lie, and new frames to write results into."""
+"""Describes the memory layout of frames and arrays, and allocates frames for results."""
 
 import ctypes
 import gc
@@ -52,7 +52,7 @@ def _packed_rgb(order: str, depth: int) -> Format:
 
 
 def _ycbcr(chroma: str, depth: int, interleaved: int | None = None, shift: int = 0) -> Format:
-    """`interleaved` is the place of Cb, where it shares a plane with Cr."""
+    """`interleaved` is the position of Cb within a pair, if Cb and Cr share a plane."""
     halves = (chroma != "444", chroma == "420")
     places = [Component(0, 0, 1), Component(1, 0, 1, *halves), Component(2, 0, 1, *halves)]
     if interleaved is not None:
@@ -62,7 +62,7 @@ def _ycbcr(chroma: str, depth: int, interleaved: int | None = None, shift: int =
 
 @cache
 def describe(name: str) -> Format | None:
-    """An FFmpeg pixel format, if kernels can read it as it is. Alpha is ignored."""
+    """Returns an FFmpeg pixel format's layout, or None if kernels cannot read it directly."""
     if found := _PLANAR.fullmatch(name):
         return _ycbcr(found[1], int(found[2] or 8))
     if found := _SEMI_PLANAR.fullmatch(name):
@@ -87,14 +87,14 @@ def describe(name: str) -> Format | None:
 def _plane(plane: av.video.plane.VideoPlane) -> Plane:
     if plane.line_size > 0:
         return Plane(np.frombuffer(cast(bytes, plane), np.uint8), plane.line_size)
-    # Rows that run upwards, as after FFmpeg's vflip: the pointer is to the last row in memory.
+    # With a negative stride, as after FFmpeg's vflip, the pointer is to the last row in memory.
     stride = -plane.line_size
     memory = ctypes.string_at(plane.buffer_ptr - stride * (plane.height - 1), plane.buffer_size)
     return Plane(np.frombuffer(memory, np.uint8).reshape(-1, stride)[::-1].flatten(), stride)
 
 
 def from_frame(frame: av.VideoFrame) -> Picture:
-    """The frame's own planes; a rare pixel format is first widened to a common one."""
+    """Wraps the frame's planes without a copy. A rare pixel format is first converted."""
     check_size(frame.width, frame.height)
     found = describe(frame.format.name)
     if found is None:
@@ -122,10 +122,10 @@ def from_frame(frame: av.VideoFrame) -> Picture:
 
 
 def side_data(frame: av.VideoFrame) -> dict[str, Any]:
-    """By the name of its type. `frame.side_data` would tie the frame into a reference cycle."""
+    """Returns side data by type name. `frame.side_data` would create a reference cycle."""
     entries = SideDataContainer(frame)[:]  # type: ignore[call-arg]
-    # An entry may have a dictionary, such as an ICC profile's name. PyAV 18 wraps it in an object
-    # that frees it, though it is still the frame's. So that small object must never be let go.
+    # An entry may have a dictionary, such as an ICC profile's name. PyAV 18's wrapper would free
+    # that dictionary while the frame still owns it, so the small wrapper is leaked on purpose.
     for part in gc.get_referents(*entries):
         if isinstance(part, Dictionary) and len(part):
             ctypes.pythonapi.Py_IncRef(ctypes.py_object(part))
@@ -139,14 +139,14 @@ def tags_of(source: av.VideoFrame | av.VideoCodecContext) -> Tags:
 def new_frame(
     like: av.VideoFrame, pixel_format: str, size: tuple[int, int] | None = None
 ) -> av.VideoFrame:
-    """An unfilled BT.709 frame with the same size and time, and none of the side data."""
+    """Allocates an uninitialised BT.709 frame with the timing of `like`, and no side data."""
     frame = av.VideoFrame(*(size or (like.width, like.height)), pixel_format)
     label(frame, like)
     return frame
 
 
 def label(frame: av.VideoFrame, like: av.VideoFrame) -> None:
-    """Tags a frame as BT.709, and gives it another's time."""
+    """Tags a frame as BT.709, and copies the timing of `like`."""
     frame.color_trc = frame.color_primaries = 1
     frame.colorspace, frame.color_range = (0, 2) if frame.format.is_rgb else (1, 1)
     frame.pts, frame.duration = like.pts, like.duration
@@ -154,7 +154,7 @@ def label(frame: av.VideoFrame, like: av.VideoFrame) -> None:
 
 
 def pad(frame: av.VideoFrame, size: tuple[int, int]) -> av.VideoFrame:
-    """A frame of a slightly larger size, with the last row and column repeated."""
+    """Pads a frame to a slightly larger size by repeating its last row and column."""
     wider = new_frame(frame, frame.format.name, size)
     source, target = from_frame(frame), from_frame(wider)
     layout = source.layout
@@ -168,7 +168,7 @@ def pad(frame: av.VideoFrame, size: tuple[int, int]) -> av.VideoFrame:
 
 
 def from_array(array: NDArray[Any], order: str = "rgb") -> Picture:
-    """Rows × columns × RGB or RGBA, or grey; floats, uint8 or uint16."""
+    """Wraps a height × width array of RGB, RGBA or grey, in floats, uint8 or uint16."""
     if array.ndim not in (2, 3) or (array.ndim == 3 and array.shape[2] not in (1, 3, 4)):
         raise UsageError(f"a picture must be height × width × 3, not of shape {array.shape}")
     if array.dtype.kind != "f" and not (array.dtype.kind == "u" and array.itemsize <= 2):
@@ -189,6 +189,6 @@ def from_array(array: NDArray[Any], order: str = "rgb") -> Picture:
 
 
 def new_array(width: int, height: int, depth: int) -> NDArray[Any]:
-    """Unfilled RGB, aligned so that kernels can often write to it in place."""
+    """Allocates uninitialised RGB, aligned so that kernels can usually write to it in place."""
     size = depth // 8
     return aligned(height * width * 3 * size).view(f"<u{size}").reshape(height, width, 3)

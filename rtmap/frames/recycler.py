@@ -1,6 +1,6 @@
-"""Reuses result frames that their owner has let go of.
+"""Reuses output frames that nothing refers to any more.
 
-The system clears fresh memory page by page, which for a frame takes as long as mapping it.
+The system zeroes fresh memory page by page, which takes as long as tone mapping the frame.
 """
 
 import sys
@@ -10,7 +10,7 @@ import av
 from . import pictures
 
 _REMEMBERED = 12
-"""More than a conversion has on its way to the encoder."""
+"""The pool holds more frames than a conversion has queued for the encoder."""
 
 
 class Recycler:
@@ -21,17 +21,17 @@ class Recycler:
 
     @staticmethod
     def _references(given: list[av.VideoFrame], index: int) -> int:
-        """Planes, and arrays that view them, refer to their frame too."""
+        """Counts references to a frame, including those from its planes and their array views."""
         return sys.getrefcount(given[index])
 
     def frame_like(self, like: av.VideoFrame, size: tuple[int, int]) -> av.VideoFrame:
-        """As `pictures.new_frame`."""
+        """Returns a frame as `pictures.new_frame` does, from the pool if one is free."""
         given = self._given
         for index in reversed(range(len(given))):  # The newest is the likeliest to be cached.
             if self._references(given, index) == self._unused:
                 frame = given.pop(index)
                 if (frame.width, frame.height) == size:
-                    frame.make_writable()  # Gets new memory if an encoder still reads the old.
+                    frame.make_writable()  # This reallocates if an encoder holds the buffer.
                     frame.pict_type, frame.opaque, frame.dts = (
                         av.video.frame.PictureType.NONE,
                         None,

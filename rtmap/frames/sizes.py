@@ -1,4 +1,4 @@
-"""Sizes of pictures, as users give them. `--help` reads this, so it loads no PyAV."""
+"""Parses and checks picture sizes. `--help` imports this module, so it must not load PyAV."""
 
 import functools
 import re
@@ -10,7 +10,7 @@ from ..options import Kind
 Size = tuple[int, int]
 
 MAX_PIXELS = 1 << 28
-"""16,384 × 16,384. Kernels index samples with 30 bits."""
+"""The limit is 16,384 × 16,384, because kernels index samples with 30 bits."""
 
 
 def check_size(width: int, height: int) -> None:
@@ -23,7 +23,7 @@ def check_size(width: int, height: int) -> None:
 
 
 def parse_size(name: str, value: Any, partial: bool = False) -> Size | None:
-    """WIDTHxHEIGHT, or a pair. If `partial`, one side may be left out, and is then 0."""
+    """Parses WIDTHxHEIGHT or a pair. With `partial`, one side may be omitted, and becomes 0."""
     if value is None:
         return None
     text = "x".join(map(str, value)) if isinstance(value, tuple | list) else str(value)
@@ -40,7 +40,7 @@ def parse_size(name: str, value: Any, partial: bool = False) -> Size | None:
 
 
 def completed(wanted: Size | None, own: Size) -> Size:
-    """A side that was left out keeps the picture's shape, as nearly as an even length can."""
+    """Fills in an omitted side with the even length that best keeps the aspect ratio."""
     if wanted is None:
         return own
     width, height = (

@@ -1,4 +1,4 @@
-"""Names of cameras, and the options that FFmpeg's capture devices take."""
+"""Resolves camera names, and builds the options for FFmpeg's capture devices."""
 
 import os
 import re
@@ -13,9 +13,9 @@ from ..errors import RtmapError, UsageError
 V4L2 = ("v4l2", "video4linux2")
 DEVICE_FORMATS = (*V4L2, "avfoundation", "dshow", "lavfi")
 CODED_FORMATS = ("mjpeg", "h264", "hevc")
-"""What a camera may be asked for in place of a pixel format."""
+"""A camera may be asked for one of these codecs in place of a pixel format."""
 _NEEDS = {
-    "dshow": {"rtbufsize": str(256 << 20)},  # The usual 3 MB hold no 1080p P010 frame.
+    "dshow": {"rtbufsize": str(256 << 20)},  # The default 3 MB is under a 1080p P010 frame.
     "avfoundation": {"drop_late_frames": "1"},
 }
 _NATIVE = {"darwin": "avfoundation", "win32": "dshow"}
@@ -26,7 +26,7 @@ def _native() -> str:
 
 
 def _listed(format: str) -> list[tuple[str, str]]:
-    """FFmpeg's name and the readable name of each video device."""
+    """Returns FFmpeg's name and the display name of each video device."""
     try:
         devices = av.device.enumerate_input_devices(format)
     except (av.FFmpegError, ValueError):
@@ -35,19 +35,19 @@ def _listed(format: str) -> list[tuple[str, str]]:
 
 
 def is_node(path: str) -> bool:
-    """Whether a path names a V4L2 device, present or not."""
+    """Tells whether a path has the form of a V4L2 device node, even if none exists."""
     return bool(re.fullmatch(r"/dev/video\d+|/dev/v4l/.+", os.path.realpath(path)))
 
 
 def is_camera(name: str) -> bool:
-    """Whether a name that is no file is a camera's number or name."""
+    """Tells whether a name is a camera's number or display name."""
     if name.isdecimal():
         return True
     return os.sep not in name and any(name in device for device in _listed(_native()))
 
 
 def locate(name: str, format: str | None) -> tuple[str, str]:
-    """What to open, and with which of FFmpeg's devices."""
+    """Returns the URL to open, and the FFmpeg input device to open it with."""
     format = format or _native()
     if format == "lavfi":
         return name, format
@@ -70,14 +70,14 @@ def capture_options(
     pixel_format: str | None,
     rate: Fraction | None,
 ) -> dict[str, str]:
-    """For one of FFmpeg's devices, or a raw stream."""
+    """Returns the demuxer options for a capture device or a raw stream."""
     options = dict(_NEEDS.get(format or "", {}))
     if size:
         options["video_size"] = f"{size[0]}x{size[1]}"
     if rate:
         options["framerate"] = str(rate)
     elif format == "avfoundation":
-        options["framerate"] = "30"  # Its default is 29.97, which most cameras refuse.
+        options["framerate"] = "30"  # Most cameras refuse AVFoundation's default of 29.97.
     if pixel_format in CODED_FORMATS:
         raise UsageError(f"only a V4L2 camera can be asked for {pixel_format}")
     if pixel_format:

@@ -1,4 +1,4 @@
-"""TIFF's directories of fields, which EXIF and JPEG XR are made of too."""
+"""Reads and writes TIFF's image file directories (IFDs), which EXIF and JPEG XR also use."""
 
 import struct
 from typing import Any, NamedTuple
@@ -18,7 +18,7 @@ _WORDS = {
     **dict.fromkeys((5, 10), (4, 2)),
     **dict.fromkeys((12, 16, 17, 18), (8, 1)),
 }
-"""By a field's type: the bytes in a word, and the words in a value."""
+"""This table gives each field type's bytes per word and words per value."""
 _MOST_FIELDS = 4096
 _ABOUT_THE_PHOTOGRAPH = (
     270,
@@ -35,13 +35,13 @@ _ABOUT_THE_PHOTOGRAPH = (
     33432,
     *range(40091, 40096),
 )
-"""Description, make, model, resolution, software, date, artist, computer, rating, copyright, and
-the fields of Windows."""
+"""These tags are kept: description, make, model, resolution, software, date, artist, computer,
+rating, copyright, and Windows's own."""
 _ABOUT_THE_OLD_PIXELS = (37121, 37122, 37396, 37500, 40965, 41492, 42240)
-"""Components, compression, the subject's place, gamma, and two that point into the old file: the
-maker's note and the interoperability directory."""
+"""These tags are dropped: components, compression, subject position, gamma, and two that hold
+offsets into the old file (the maker note and the interoperability IFD)."""
 _LARGEST_FIELD, _LARGEST_DIRECTORY = 8000, 20000
-"""In bytes, so that all three directories fit a JPEG segment."""
+"""These limits, in bytes, let the main, EXIF and GPS directories fit one JPEG segment."""
 
 
 class Field(NamedTuple):
@@ -56,13 +56,13 @@ class Field(NamedTuple):
 Directory = dict[int, Field]
 
 _REQUIRED = {**dict.fromkeys((282, 283), Field.of(RATIONAL, 72, 1)), 296: Field.of(SHORT, 2)}
-"""The resolution."""
+"""EXIF requires a resolution."""
 _REQUIRED_OF_CAMERA = {36864: Field.of(UNDEFINED, *b"0232"), 40960: Field.of(UNDEFINED, *b"0100")}
-"""The versions."""
+"""EXIF requires its own version and Flashpix's."""
 
 
 def directory(data: bytes, start: int | None = None) -> Directory:
-    """The first, or the one at a place. What is damaged or cut short is left out."""
+    """Reads the IFD at `start`, or else the first. Damaged or truncated fields are skipped."""
     order = "<" if data.startswith(b"II") else ">"
     word, count_type = ("Q", "Q") if b"+" in data[2:4] else ("I", "H")
     word_bytes, entry = struct.calcsize(order + word), struct.Struct(f"{order}HH{word}{word}")
@@ -79,7 +79,7 @@ def directory(data: bytes, start: int | None = None) -> Directory:
                 offset = place + entry.size - word_bytes
             if size and length and offset + size * words * length <= len(data):
                 found = np.frombuffer(data, f"{order}u{size}", words * length, offset)
-                fields.setdefault(tag, Field(kind, found))  # As in libtiff, the first counts.
+                fields.setdefault(tag, Field(kind, found))  # As in libtiff, the first tag wins.
     except (struct.error, OverflowError):
         pass
     return fields
@@ -94,7 +94,7 @@ def content(fields: Directory, tag: int) -> bytes:
 
 
 def _written(fields: Directory, start: int) -> bytes:
-    """Little-endian, with its long values behind it."""
+    """Serialises an IFD for the offset `start`, little-endian, followed by its long values."""
     entries, values = struct.pack("<H", len(fields)), b""
     for tag, (kind, words) in sorted(fields.items()):
         value = words.astype(f"<u{words.itemsize}").tobytes()
@@ -106,7 +106,7 @@ def _written(fields: Directory, start: int) -> bytes:
 
 
 def appended(data: bytes, first: Directory, inner: dict[int, Directory] | None = None) -> bytes:
-    """A little-endian file, with a new first directory at its end that points to the inner ones."""
+    """Appends a new first IFD, and the sub-IFDs that it points to, to a little-endian file."""
     first, end, tail = dict(first), len(data), bytes(len(data) % 2)
     for tag, fields in (inner or {}).items():
         first[tag] = Field.of(LONG, end + len(tail))
@@ -129,7 +129,7 @@ def _small(fields: Directory) -> Directory:
 
 
 class Exif(NamedTuple):
-    """What stays true of a photograph when its pixels change: the date, camera and place."""
+    """Holds the EXIF fields that survive a change of pixels, such as date, camera and location."""
 
     main: Directory
     inner: dict[int, Directory]
@@ -158,16 +158,16 @@ class Exif(NamedTuple):
         return Exif(main, self.inner | {_EXIF: camera})
 
     def of_ycbcr(self) -> "Exif":
-        """With what a JPEG must say of its components."""
+        """Adds the fields that EXIF requires of a YCbCr JPEG."""
         camera = self.inner.get(_EXIF, {}) | {37121: Field.of(UNDEFINED, 1, 2, 3, 0)}
         return Exif(self.main | {531: Field.of(SHORT, 1)}, self.inner | {_EXIF: camera})
 
     def of_tiff(self) -> "Exif":
-        """Without the size, which a TIFF has in fields of its own."""
+        """Removes EXIF's size fields, because a TIFF has its own."""
         camera = self.inner.get(_EXIF, {})
         rest = {tag: camera[tag] for tag in camera.keys() - {_WIDTH, _HEIGHT}}
         return Exif(self.main, self.inner | {_EXIF: rest}) if camera else self
 
     def block(self) -> bytes:
-        """Empty if there is nothing to say."""
+        """Serialises the fields from the TIFF header on. No fields give no bytes."""
         return appended(b"II*\0\0\0\0\0", *self) if any(self) else b""

@@ -6,7 +6,7 @@ import av
 import av.filter
 
 Filters = list[tuple[str, str | None]]
-"""Names and arguments. Only numbers and fixed words go into them."""
+"""Each filter is a name and its arguments, which hold only numbers and fixed words."""
 
 
 def graph(like: av.VideoFrame, filters: Filters) -> av.filter.Graph:
@@ -23,7 +23,7 @@ def graph(like: av.VideoFrame, filters: Filters) -> av.filter.Graph:
 
 
 class Chain:
-    """Filters that give a frame for a frame. They are chosen anew when the frames change."""
+    """Runs one-in, one-out filters, and chooses them again when the size or format changes."""
 
     def __init__(self, choose: Callable[[av.VideoFrame], Filters]) -> None:
         self._choose = choose

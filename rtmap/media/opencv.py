@@ -1,4 +1,4 @@
-"""Loads OpenCV on demand. It needs libGL, which servers often lack, so video never uses it."""
+"""Loads OpenCV on demand. OpenCV needs libGL, which servers often lack, so conversions avoid it."""
 
 from types import ModuleType
 

@@ -1,6 +1,6 @@
-"""Linux's interface to cameras and video outputs. FFmpeg's own lacks P010, which HDR cards send.
+"""Drives V4L2 cameras and outputs directly, because FFmpeg's device lacks P010 for HDR cards.
 
-The structures and numbers are those of linux/videodev2.h.
+The structures and ioctl numbers are those of linux/videodev2.h.
 """
 
 import contextlib
@@ -16,11 +16,11 @@ from typing import Any, NamedTuple, TypeVar
 import av
 
 CAPTURE, OUTPUT = 1, 2
-"""Types of buffer. They are also the bits that say which a device has."""
+"""These buffer types have the same values as the matching capability bits."""
 MEMORY_MAPPED = 1
 PROGRESSIVE = 1
 BT709 = 3, 2, 2, 1
-"""Its colour space, matrix, limited range and transfer."""
+"""These are V4L2's codes for BT.709: colour space, matrix, limited range and transfer."""
 BUFFER_DAMAGED = 0x40
 _OWN_ABILITIES = 0x80000000
 _DISCRETE = 1
@@ -56,7 +56,7 @@ PIXEL_FORMATS = {
     b"H264": "h264",
     b"HEVC": "hevc",
 }
-"""FFmpeg's name for each four-character code, the most wanted first."""
+"""This table gives FFmpeg's name for each FourCC, in order of preference."""
 
 S = TypeVar("S", bound=Structure)
 
@@ -126,7 +126,7 @@ class V4l2Buffer(Structure):
 
 
 class Mode(NamedTuple):
-    """What a device offers. Where it takes a range, the largest size and the highest rate."""
+    """A mode is a format that a device offers. A range is listed by its largest size and rate."""
 
     code: bytes
     size: tuple[int, int] | None
@@ -143,7 +143,7 @@ class Mode(NamedTuple):
 
 
 class V4l2Device:
-    """An open device. Its methods raise OSError."""
+    """Wraps an open device's ioctls, which raise OSError."""
 
     def __init__(self, path: str, type: int) -> None:
         self._type = type
@@ -161,7 +161,7 @@ class V4l2Device:
             raise
 
     def _call(self, number: int, data: Any, direction: int) -> None:
-        import fcntl  # Windows has none.
+        import fcntl  # Windows has no fcntl.
 
         request = direction << 30 | ctypes.sizeof(data) << 16 | ord("V") << 8 | number
         fcntl.ioctl(self.descriptor, request, data)
@@ -193,13 +193,13 @@ class V4l2Device:
         return modes
 
     def picture(self, wanted: V4l2PixFormat | None = None) -> V4l2PixFormat:
-        """The format that the device has, after it was asked for another."""
+        """Sets the format if one is wanted, and returns the format that the device then has."""
         request = _V4l2Format(self._type)
         request.any.picture = wanted or V4l2PixFormat()
         return V4l2PixFormat.from_buffer_copy(self._ask(5 if wanted else 4, request).any.picture)
 
     def rate(self, wanted: Fraction | None = None) -> Fraction | None:
-        """Likewise. None if the device does not say."""
+        """Sets the frame rate if one is wanted, and returns the device's rate if it reports one."""
         timing = _Timing(self._type)
         if wanted:
             timing.numerator, timing.denominator = wanted.denominator, wanted.numerator
@@ -223,11 +223,11 @@ class V4l2Device:
         self._ask(15, self._buffer(index))
 
     def take(self) -> V4l2Buffer:
-        """Raises BlockingIOError if no frame is there yet."""
+        """Dequeues a filled buffer, or raises BlockingIOError if there is none yet."""
         return self._ask(17, self._buffer())
 
     def stream(self, on: bool) -> None:
-        """Turning it off takes all buffers back."""
+        """Starts or stops streaming. Stopping dequeues every buffer."""
         self._call(18 if on else 19, c_int32(self._type), 1)
 
     def close(self) -> None:
@@ -237,7 +237,7 @@ class V4l2Device:
 
 
 def rows(pixel_format: str, width: int, height: int) -> list[tuple[int, int]]:
-    """For each plane, how many rows it has, and the bytes of picture in each."""
+    """Returns each plane's row count, and its bytes per row without padding."""
     format = av.VideoFormat(pixel_format, width, height)
     if not format.is_planar:
         return [(height, width * format.padded_bits_per_pixel // 8)]

@@ -1,4 +1,4 @@
-"""Frames and arrays as pictures."""
+"""Tests wrapping frames and arrays as pictures."""
 
 import struct
 import sys

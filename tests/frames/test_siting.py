@@ -1,4 +1,4 @@
-"""The tag that says where chroma lies."""
+"""Tests reading the chroma siting tag."""
 
 from functools import cache
 

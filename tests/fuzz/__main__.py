@@ -29,7 +29,7 @@ def main(name, folder, *flags):
     for number, sample in enumerate(target.samples):
         (corpus / f"sample-{number}").write_bytes(sample)
     limits = ["-max_total_time=600", "-timeout=20", "-rss_limit_mb=2048", "-max_len=8192"]
-    sizes.MAX_PIXELS = 1 << 20  # A few bytes can be a sound picture of any size, all one colour.
+    sizes.MAX_PIXELS = 1 << 20  # A few bytes can encode a valid flat picture of any size.
     warnings.simplefilter("error")
     with tempfile.NamedTemporaryFile() as scratch:
 

@@ -1,6 +1,6 @@
-"""For each parser that rtmap wrote: sound samples, and what must hold for any bytes at all.
+"""Each of rtmap's own parsers has valid samples here, and a check that must hold for any bytes.
 
-A check returns for bytes that it takes, and raises `RtmapError` for those that it refuses. Any
+A check returns for bytes that it accepts, and raises `RtmapError` for those that it refuses. Any
 other exception, and any warning, is a fault.
 """
 
@@ -33,7 +33,7 @@ from ..media.boxes import box, sony_meta
 
 class Target(NamedTuple):
     check: Callable[[bytes, Path], None]
-    """Takes the bytes, and a scratch file's path."""
+    """The check takes the bytes and a scratch file's path."""
     samples: list[bytes]
 
 
@@ -76,7 +76,7 @@ def _dolby(data, _):
 
 
 def _dolby_sample():
-    """Profile 5, with two pieces in each curve: a quadratic, and a regression."""
+    """Builds profile 5 metadata with two pieces in each curve: a quadratic and an MMR."""
     header, mapping, colour = (
         np.zeros((), dtype) for dtype in (dolby._HEADER, dolby._MAPPING, dolby._COLOUR)
     )
@@ -149,7 +149,7 @@ def _header(module):
 
 
 def _address(data, _):
-    """Only parsed: nothing is opened."""
+    """The address is only parsed; nothing is opened."""
     text = os.fsdecode(data)
     address.without_secrets(text)
     if "://" in text:  # Any other name would be looked for among the cameras.

@@ -1,4 +1,4 @@
-"""A seeded sample of what the fuzzer does."""
+"""Runs each fuzz target on a small, seeded set of mutations."""
 
 import random
 

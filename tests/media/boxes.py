@@ -30,7 +30,7 @@ def sony_meta(curve, gamut):
 
 
 def heif(tiles, codec, configuration, size, shape, properties=(), exif=b""):
-    """A grid of coded tiles. `size` is the picture's, and `shape` its columns and rows."""
+    """Writes a grid of coded tiles. `size` is the picture's, and `shape` its columns and rows."""
 
     def full(kind, *parts, version=0):
         return box(kind, bytes([version, 0, 0, 0]), *parts)

@@ -1,4 +1,4 @@
-"""Photographs and screenshots. Other programs write them, and judge what comes out."""
+"""Tests photographs and screenshots, with other programs to write them and judge the output."""
 
 import io
 import json
@@ -70,7 +70,7 @@ def with_profile(suffix, pixels, icc):
 
 
 def managed(path):
-    """As Little CMS shows it on an sRGB screen."""
+    """Returns the picture as Little CMS renders it for an sRGB screen."""
     picture = Image.open(path)
     own, screen = io.BytesIO(picture.info["icc_profile"]), ImageCms.createProfile("sRGB")
     return np.array(ImageCms.profileToProfile(picture, own, screen, outputMode="RGB"))
@@ -148,7 +148,7 @@ def exif_block(orientation=1):
 
 
 def tiled(codec, transfer, properties, exif=b""):
-    """A HEIF file of four tiles that reach past the picture, coded without loss."""
+    """Writes a lossless HEIF file of four tiles that extend past the picture."""
     depth = "yuv444p" if transfer == "sdr" else "yuv444p10le"
     light, tiles = np.pad(NITS, ((0, 28), (0, 8), (0, 0)), "edge"), []
     for top, left in np.ndindex(2, 2):
@@ -323,7 +323,7 @@ def test_a_screenshot_from_an_xbox(width):
     path = encoded_by_jxrlib(words, 31, 3, 10, 1)
     data = path.read_bytes()
     assert Input.of_frame(stills.read(path)).signal.transfer == "sdr"
-    resolution = data.index(b"\x82\xbc\x0b\0")  # Its place goes to the colour space.
+    resolution = data.index(b"\x82\xbc\x0b\0")  # The colour space replaces this field.
     path.write_bytes(
         data[:resolution] + struct.pack("<HHII", 0xA001, 3, 1, 2084) + data[resolution + 12 :]
     )

@@ -1,4 +1,4 @@
-"""Pictures of linear light in, pictures out, and numbered sequences."""
+"""Tests reading linear-light stills, writing stills, and numbered sequences."""
 
 import sys
 from pathlib import Path

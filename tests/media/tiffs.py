@@ -16,7 +16,7 @@ def tiles(width, height):
 
 
 def claiming(width, height, block=bytes(48), blocks=1, order="<", big=False, **claims):
-    """Deflated float RGB, unless `claims` say otherwise. All strips or tiles share one block."""
+    """Writes deflated float RGB, unless `claims` differ. All strips or tiles share one block."""
     word, count, kind = ("Q", "Q", 16) if big else ("I", "H", 4)
     head = (b"II" if order == "<" else b"MM") + struct.pack(order + "H", 42 + big)
     head += struct.pack(order + "HH", 8, 0) * big

@@ -8,9 +8,9 @@ from .. import exif
 from ..exif import Exif, Field
 
 _PNG_HEAD = 33
-"""The signature and IHDR."""
+"""The signature and the IHDR chunk take this many bytes."""
 _COMPRESSION, _DEFLATE, _OLD_DEFLATE = 259, 8, 32946
-"""FFmpeg gives the same data an obsolete number."""
+"""FFmpeg labels Deflate data with its obsolete code."""
 
 
 def png(data: bytes, about: Exif) -> bytes:

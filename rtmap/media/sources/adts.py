@@ -1,7 +1,7 @@
-"""Times AAC's packets by their own headers.
+"""Timestamps AAC packets from their ADTS headers.
 
-MPEG-TS gives a time only to the first packet of a batch. FFmpeg counts on from there at the sample
-rate that the track began with, though a broadcast may change it.
+MPEG-TS gives a pts only to the first AAC frame of a PES packet. FFmpeg extrapolates the rest at the
+track's initial sample rate, although a broadcast may change the rate.
 """
 
 from fractions import Fraction
@@ -9,11 +9,11 @@ from fractions import Fraction
 from ..pyav import Packet, fraction
 
 RATES = (96000, 88200, 64000, 48000, 44100, 32000, 24000, 22050, 16000, 12000, 11025, 8000)
-"""In the order of the numbers that AAC gives them."""
+"""The rates are in the order of AAC's sampling frequency index."""
 
 
 def header_size(packet: Packet) -> int:
-    """Zero if it has none."""
+    """Returns the size of the packet's ADTS header, or zero if it has none."""
     head = bytes(memoryview(packet)[:7])
     if len(head) < 7 or int.from_bytes(head[:2]) & 0xFFF6 != 0xFFF0:
         return 0

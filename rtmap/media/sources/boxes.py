@@ -1,4 +1,4 @@
-"""The boxes that MP4, QuickTime, HEIF and JPEG XL files are made of (ISO/IEC 14496-12)."""
+"""Parses the boxes of MP4, QuickTime, HEIF and JPEG XL files (ISO/IEC 14496-12)."""
 
 import contextlib
 import mmap
@@ -15,11 +15,11 @@ _MOST_BOXES = 1 << 17
 
 @contextlib.contextmanager
 def mapped(path: Path) -> Iterator[Data]:
-    """A file's bytes, of which only those that are looked at are read."""
+    """Maps a file into memory, so that only the bytes in use are read."""
     with path.open("rb") as stream:
         try:
             data = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
-        except (OSError, ValueError):  # It is empty, or its file system cannot do this.
+        except (OSError, ValueError):  # The file is empty, or its file system has no mmap.
             yield stream.read(1 << 28)
         else:
             with data:
@@ -30,7 +30,7 @@ class Box(NamedTuple):
     data: Data
     kind: bytes
     start: int
-    """Of what it holds."""
+    """`start` and `end` are the offsets of the payload, after the box's header."""
     end: int
 
     @classmethod
@@ -41,11 +41,11 @@ class Box(NamedTuple):
         return self.data[self.start : min(self.end, self.start + most)]
 
     def after(self, fields: int) -> "Box":
-        """Without so many bytes of its own, which come before its children."""
+        """Skips this many bytes of the box's own fields, which precede its children."""
         return self._replace(start=self.start + fields)
 
     def children(self) -> Iterator["Box"]:
-        """Up to the first that is not sound. The last may be cut short."""
+        """Yields the children up to the first malformed one. The last may be truncated."""
         return islice(self._children(), _MOST_BOXES)
 
     def _children(self) -> Iterator["Box"]:
@@ -66,5 +66,5 @@ class Box(NamedTuple):
                 yield from child.find(*path[1:]) if path[1:] else [child]
 
     def first(self, *path: bytes) -> "Box":
-        """An empty box if there is none."""
+        """Returns the first box at the path, or an empty box if there is none."""
         return next(self.find(*path), Box(b"", b"", 0, 0))

@@ -1,4 +1,4 @@
-"""A connection to a V4L2 camera or capture card."""
+"""Captures from a V4L2 camera or capture card."""
 
 import contextlib
 import dataclasses
@@ -29,7 +29,7 @@ _FIRST_FRAME_SECONDS = 10.0
 _RETRY_SECONDS = 0.002
 _BUFFERS = 6
 _MICROSECONDS = Fraction(1, 10**6)
-# V4L2's numbers for colour, and H.273's.
+# These tables map V4L2's colour codes to H.273's.
 _PRIMARIES = {3: 1, 10: 9, 12: 11}
 _TRANSFERS = {1: 1, 7: 16}
 _MATRICES = {1: 6, 2: 1, 6: 9}
@@ -38,7 +38,7 @@ _RANGES = {1: 2, 2: 1}
 
 
 def _choose(modes: list[v4l2.Mode], now: bytes, reading: InputOptions) -> bytes | None:
-    """The format's code. Unless one is named, it is one that has the size and rate asked for."""
+    """Returns the FourCC of the named format, or else of the best fit for the size and rate."""
     order = list(v4l2.PIXEL_FORMATS)
     usable = [
         mode
@@ -148,7 +148,7 @@ class Camera(Connection):
         raise TimeoutError("it has stopped sending frames")
 
     def _copy(self, buffer: v4l2.V4l2Buffer) -> Packet | None:
-        """A frame owns its memory. Rows lose their padding. None if the buffer is not whole."""
+        """Copies a buffer into a packet without row padding. A short or damaged one gives None."""
         memory = np.frombuffer(self._maps[buffer.index], np.uint8)[: buffer.used]
         rows = self._rows or [(1, len(memory))]
         tight = sum(count * length for count, length in rows)
@@ -198,6 +198,6 @@ class Camera(Connection):
 
 
 def _is_key(codec: str | None, start: bytes) -> bool:
-    """Drivers seldom mark keyframes, but cameras put a sequence's parameters ahead of each."""
+    """Detects a keyframe by the SPS that cameras send before it. Drivers seldom flag them."""
     heads = [unit[0] for unit in start.split(b"\0\0\1")[1:] if unit]
     return any(head & 31 == 7 if codec == "h264" else head >> 1 == 33 for head in heads)

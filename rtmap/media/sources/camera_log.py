@@ -1,4 +1,4 @@
-"""Finds where a file names its log curve. Colour tags have no numbers for them."""
+"""Finds a camera's log curve in a file's metadata. H.273 has no code points for log curves."""
 
 import contextlib
 import logging
@@ -16,9 +16,9 @@ log = logging.getLogger("rtmap")
 
 _APPLE = {
     "com.apple.rec2020.apple-log": "bt2020",
-    "com.apple.apple-wide-gamut.apple-log": "apple-wide-gamut",  # Apple Log 2.
+    "com.apple.apple-wide-gamut.apple-log": "apple-wide-gamut",  # This is Apple Log 2.
 }
-# Sony's XML, or Panasonic's.
+# These patterns match Sony's and Panasonic's XML.
 _CURVE = re.compile(r'(?:"CaptureGammaEquation"\s+value="|<CaptureGamma>)([\w. -]{1,40})["<]', re.A)
 _GAMUT = re.compile(r'(?:"CaptureColorPrimaries"\s+value="|<CaptureGamut>)([\w. -]{1,40})["<]')
 _CURVES = {"slog3": "s-log3", "slog3cine": "s-log3", "vlog": "v-log", "vlogl": "v-log"}
@@ -31,17 +31,17 @@ _GAMUTS = {
     **dict.fromkeys(("rec2020", "bt2020"), "bt2020"),
 }
 _VISUAL_FIELDS = 78
-"""The bytes of a video's sample description that come before its boxes."""
+"""A visual sample entry has this many bytes of fields before its child boxes."""
 
 
 class Declared(NamedTuple):
     transfer: str | None = None
     primaries: str | None = None
     unknown: str | None = None
-    """A log curve that rtmap does not have."""
+    """This is the name of a declared log curve that rtmap does not support."""
 
     def over(self, tags: Tags) -> Tags:
-        """A file that is tagged as HDR has been graded since the camera wrote of it."""
+        """Applies the log curve, unless HDR tags show that the footage has since been graded."""
         if self.transfer is None or TRANSFER_CODES.get(tags.transfer) in ("pq", "hlg"):
             return tags
         return tags.naming(self.transfer, self.primaries)
@@ -52,7 +52,7 @@ def _plain(name: str) -> str:
 
 
 def in_text(text: str) -> Declared | None:
-    """What a tag's value, or a camera's XML, says."""
+    """Finds the log curve in a metadata value or in a camera's XML."""
     if text in _APPLE:
         return Declared("apple-log", _APPLE[text])
     if not (curve := _CURVE.search(text)) or "log" not in (name := _plain(curve[1])):
@@ -64,7 +64,7 @@ def in_text(text: str) -> Declared | None:
 
 
 def in_boxes(file: Box) -> Declared | None:
-    """Apple's `logs` in the video's sample description, or Sony's XML in a `meta`."""
+    """Finds the log curve in Apple's `logs` box in a sample entry, or Sony's XML in `meta`."""
     for table in file.find(b"moov", b"trak", b"mdia", b"minf", b"stbl", b"stsd"):
         for entry in table.after(8).children():
             name = entry.after(_VISUAL_FIELDS).first(b"logs").read(100).rstrip(b"\0")
@@ -78,7 +78,7 @@ def in_boxes(file: Box) -> Declared | None:
 
 
 def declared(address: Address, format: str, tags: Mapping[str, str]) -> Declared:
-    """`format` and `tags` are the container's, as FFmpeg gives them."""
+    """Finds an input's log curve. `format` and `tags` are the container's, from FFmpeg."""
     found = None
     if address.kind == "file" and format.startswith("mov"):
         with contextlib.suppress(OSError), boxes.mapped(Path(address.name)) as data:

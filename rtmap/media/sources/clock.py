@@ -1,8 +1,8 @@
-"""The one clock that turns every track's times into the output's.
+"""Maps every track's timestamps onto the output's timeline.
 
-Recordings get joined, senders restart, and connections are made anew. Each time, the source's clock
-starts a new epoch. The picture decides where an epoch lands, and the other tracks follow it, so
-they stay in step. The sound may then overlap itself or leave a gap, which its writer mends.
+Each join of recordings, restart of a sender or reconnection starts a new epoch of the source's
+clock. The video decides the epoch's offset and the other tracks follow, so they stay in sync. The
+audio may then have an overlap or a gap, which the audio writer repairs.
 """
 
 from collections.abc import Iterator
@@ -15,12 +15,12 @@ from .rates import Grid
 from .source import TrackPacket
 
 _JUMP_SECONDS = (-1, 10)
-"""In a broadcast, a step outside this range is a new clock, not a pause."""
+"""In a broadcast, a dts step outside this range is a discontinuity, not a pause."""
 _SOUND_JUMP_SECONDS = (Fraction(-1, 10), 10)
 _OVERLAP_SECONDS = Fraction(1, 4)
-"""Up to this much sound is cut at a join. For more, the picture waits."""
+"""At a join, audio that overhangs the video by up to this much is cut. More delays the video."""
 _HOLD_SECONDS = 3
-"""How long sound that has jumped waits for the picture to do the same."""
+"""After a discontinuity, audio is held this long for the video to have one too."""
 _GAP_SECONDS = Fraction(2, 5)
 
 
@@ -37,22 +37,20 @@ class Clock:
     def __init__(self, origin: Fraction, grid: Grid, step: Fraction, may_jump: bool) -> None:
         self.jumped = False
         self.skipped = 0
-        """Frames between a join and the next keyframe."""
+        """This counts the frames dropped between a join and the next keyframe."""
         self.gaps = Fraction(0)
-        """The length of the picture's longer pauses ahead of keyframes, as lost segments leave."""
+        """This sums the long video gaps before keyframes, such as lost segments leave."""
         self._offset, self._grid, self._step, self._may_jump = -origin, grid, step, may_jump
         self._epoch = 0
         self._audio_tracks: dict[int, _AudioTimeline] = {}
         self._decoded: Fraction | None = None
-        """The picture's last decoding time."""
         self._shown: Fraction | None = None
-        """Its latest time of showing."""
         self._begins: Fraction | None = None
-        """Where this epoch's picture begins, if it follows a join."""
+        """After a join, this is the output time at which the epoch's video begins."""
         self._waited = 0
 
     def rejoin(self, time: Fraction) -> None:
-        """A new epoch, whose first keyframe has this time."""
+        """Starts a new epoch, whose first keyframe has this source time."""
         if self._shown is not None:
             end = self._shown + self._step
             heard = max(
@@ -63,13 +61,13 @@ class Clock:
             self._epoch += 1
 
     def reconnected(self, time: Fraction) -> None:
-        """As `rejoin`, where nothing more of the old epoch can come."""
+        """Starts a new epoch after a reconnection, when no packet of the old one can follow."""
         self.rejoin(time)
         for audio in self._audio_tracks.values():
             audio.offset, audio.expected, audio.held = self._offset, None, []
 
     def place(self, parcel: TrackPacket) -> Iterator[TrackPacket]:
-        """Gives it with its new times, now or later, unless it cannot be used."""
+        """Yields the packet with output timestamps. Audio may be held back, and video dropped."""
         if parcel.track.kind == "video":
             yield from self._place_picture(parcel)
             for audio in self._audio_tracks.values():
@@ -107,7 +105,7 @@ class Clock:
             self.rejoin(pts)
         dts, pts = dts + self._offset, pts + self._offset
         if self._begins is not None and pts < self._begins:
-            return  # In an open GOP, it leans on a frame from before the join.
+            return  # This open-GOP frame refers to a frame from before the join.
         gap = 0 if self._decoded is None else dts - self._decoded - self._step
         self.gaps += gap if gap > _GAP_SECONDS and parcel.packet.is_keyframe else 0
         joins = self._decoded is None and self._epoch > 0
@@ -130,7 +128,7 @@ class Clock:
             yield self._go_on(audio, parcel, self._offset, audio.epoch != self._epoch)
         else:
             step = dts + audio.offset - audio.expected
-            if audio.epoch != self._epoch:  # The last of the old epoch may come late.
+            if audio.epoch != self._epoch:  # The old epoch's last packets may arrive late.
                 new = abs(dts + self._offset - audio.expected) <= abs(step)
                 yield self._go_on(audio, parcel, self._offset if new else audio.offset, new)
             elif _SOUND_JUMP_SECONDS[0] <= step <= _SOUND_JUMP_SECONDS[1]:
@@ -154,7 +152,7 @@ class Clock:
             dts, offset = held[0].dts or Fraction(0), self._offset
             alone = abs(dts + offset - audio.held_since) > _JUMP_SECONDS[1]
             if alone and audio.epoch == self._epoch and audio.expected is not None:
-                offset = audio.expected - dts  # Only the sound's clock was set anew.
+                offset = audio.expected - dts  # Only the audio's clock has jumped.
             for parcel in held:
                 yield self._go_on(audio, parcel, offset, parcel is held[0])
 

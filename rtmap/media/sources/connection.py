@@ -1,4 +1,4 @@
-"""One opening of an input: its tracks, and then its packets."""
+"""A connection is one opening of an input. It describes the tracks, and then yields packets."""
 
 from abc import ABC, abstractmethod
 from collections import deque
@@ -10,20 +10,20 @@ from ...errors import RtmapError
 from .source import Track, TrackPacket
 
 LONGEST_GOP = 1200
-"""In frames. A stream that has marked no keyframe by then is taken to mark none."""
+"""A stream that flags no keyframe within this many frames is assumed never to flag one."""
 _LONGEST_WAIT = 3000
-"""In packets of other tracks, for a live source's first frame."""
+"""A live source fails if this many packets of other tracks precede its first frame."""
 
 
 class Unreachable(RtmapError):
-    """An input did not open, and may yet."""
+    """The input did not open, but a later attempt may succeed."""
 
 
 class Connection(ABC):
     video: Track
     time_base: Fraction
     rates: tuple[Fraction, ...] = ()
-    """What is said of the frame rate, the most trusted first."""
+    """These are the declared frame rates, the most trusted first."""
     pixel_aspect: Fraction = Fraction(1)
     tracks: Sequence[Track] = ()
     tags: Mapping[str, str] = {}
@@ -36,50 +36,53 @@ class Connection(ABC):
     seconds: float | None = None
     listed_frames: int = 0
     stored: bool = False
-    """Whether it has an end, and can be opened again to give the same."""
+    """A stored input is finite, and gives the same data when it is opened again."""
     is_still: bool = False
     refreshes: bool = False
-    """Whether reading can start with any frame, and old ones are of no use."""
+    """A refreshing input is an intra-only camera, whose stale frames can be dropped."""
     may_jump: bool = False
-    """Whether its clock may be set anew on the way."""
+    """An input that may jump can have timestamp discontinuities."""
 
     def __init__(self) -> None:
         self.error: str | None = None
-        """Why reading stopped early."""
+        """This is the reason why reading stopped early, if it did."""
         self.hung_up = False
-        """Whether a web server closed the line, which may or may not be its way to say "end"."""
+        """A web server closed the connection, which may or may not mean the end of the stream."""
         self.skipped = 0
-        """Frames ahead of the first keyframe."""
+        """This counts the frames skipped before the first keyframe."""
         self.dropped = 0
-        """Frames that a device had no room for."""
+        """This counts the frames that a capture device dropped for lack of buffers."""
         self.head: deque[TrackPacket] = deque()
         self._rest: Iterator[TrackPacket] | None = None
 
     @abstractmethod
     def _read(self) -> Iterator[TrackPacket]:
-        """Sets `error` if it ends early."""
+        """Yields the packets of all tracks, and sets `error` if reading ends early."""
 
     @abstractmethod
     def close(self) -> None: ...
 
     def seek(self, seconds: Fraction) -> None:  # noqa: B027
-        """To a keyframe at or before a time of its own, if it can. Before anything is read."""
+        """Seeks to a keyframe at or before a source time, if possible. Call it before reading."""
 
     def refresh(self) -> None:
-        """Lets go of all that has come so far."""
+        """Discards all packets buffered so far."""
         self.head.clear()
 
     def missing(self, jumped: bool) -> str | None:
-        """After reading to the end: what it should have held, and did not."""
+        """After reading to the end, describes what the input declared but did not deliver."""
         return None
 
     @property
     def is_spent(self) -> bool:
-        """After reading: whether it had said how long it is, and has all been read."""
+        """Tells whether the input declared a duration, and has been read up to it."""
         return False
 
     def look_ahead(self, frames: int = 1) -> list[TrackPacket]:
-        """Reads so many frames into `head`, from a keyframe on, and gives them."""
+        """Buffers packets in `head` until it has this many frames from a keyframe on.
+
+        The result holds the video packets among them.
+        """
         self._rest = self._rest or self._read()
         found = [parcel for parcel in self.head if parcel.track.kind == "video"]
         while len(found) < frames or not (found[0].packet.is_keyframe or len(found) > LONGEST_GOP):

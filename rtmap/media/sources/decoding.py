@@ -1,4 +1,4 @@
-"""Turns a source's video packets into frames that are tagged, cropped and timed."""
+"""Decodes video packets into frames that are tagged, cropped and timestamped."""
 
 import logging
 import struct
@@ -23,9 +23,9 @@ log = logging.getLogger("rtmap")
 _LEAST_STEP = Fraction(1, 1000)
 """Matroska keeps milliseconds, so frames must be this far apart to stay distinct."""
 _ONE_THREADS_PIXELS = 1920 * 1080 * 31
-"""A second. A live source with more is decoded on several threads, at a frame's delay for each."""
+"""A live source with more pixels per second gets frame threads, which each add a frame of delay."""
 _LONGEST_BARREN_RUN = 300
-"""A live source that has given no frame after so many packets is given up."""
+"""A live source fails if this many packets give no frame."""
 _HOLD_CAPTIONS = ("h264", "hevc", "mpeg2video", "av1")
 
 
@@ -46,10 +46,11 @@ class VideoDecoder:
         self._cropping = Chain(self._crop_filters)
         self._track: Track | None = None
         self._last: tuple[int, int] | None = None
-        """The last frame's time and length."""
+        """These are the previous frame's pts and duration."""
         self._barren = 0
         self._first_key: int | None = None
-        self._aspect = Fraction(0) if midway else None  # It may have changed before here.
+        # After a seek, the aspect ratio may have changed earlier, so the first frame reports it.
+        self._aspect = Fraction(0) if midway else None
 
     def _begin(self, track: Track) -> None:
         self._track, decoder = track, track.decoder
@@ -84,7 +85,7 @@ class VideoDecoder:
         yield from self._receive(parcel.packet)
 
     def drain(self) -> Iterator[Item]:
-        # With frame threads an error can stand between the last frames, so draining is retried.
+        # With frame threads, an error can come between the last frames, so draining is retried.
         for _ in range(32 if self._track else 0):
             yield from self._receive(None)
 
@@ -101,7 +102,7 @@ class VideoDecoder:
             timed = None not in (frame.pts, self._first_key)
             if frame.is_corrupt and timed and frame.pts < self._first_key:
                 self.losses.excuse(frame.pts)
-                continue  # In an open GOP, it leans on a frame that was never read.
+                continue  # This open-GOP frame refers to a frame that was never read.
             self.losses.received(frame)
             self._time(frame)
             deep = frame.format.components[0].bits > 8
@@ -124,7 +125,7 @@ class VideoDecoder:
             self._aspect = aspect
 
     def _time(self, frame: av.VideoFrame) -> None:
-        """A missing time follows the last frame; a repeated one moves just past it."""
+        """A frame without a pts follows the previous one. A pts that does not rise is nudged."""
         base, pts = self._time_base, frame.best_effort_timestamp if frame.pts is None else frame.pts
         if pts is None:
             pts = sum(self._last) if self._last else 0
@@ -140,5 +141,5 @@ class VideoDecoder:
         width, height = frame.width - left - right, frame.height - top - bottom
         if min(width, height) < 1:
             return []
-        # Cropping only moves pointers. The copy gives rows that start on a boundary again.
+        # Cropping only moves pointers, so a copy follows to align the rows again.
         return [("crop", f"{width}:{height}:{left}:{top}:exact=1"), ("copy", None)]

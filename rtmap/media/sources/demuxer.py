@@ -29,15 +29,15 @@ log = logging.getLogger("rtmap")
 STALL_SECONDS = 3.0
 _RETRY_SECONDS = 0.002
 _UNMARKED = ("rawvideo", "wrapped_avframe", "mjpeg")
-"""All their frames stand alone, though a device may not say so."""
+"""Every frame of these codecs is a keyframe, although a device may not flag it."""
 _FOREIGN_STARTS: dict[str | None, bytes] = {"h264": b"\0\0\1\x46\1", "hevc": b"\0\0\1\x09\xf0"}
-"""How the other of the two begins a frame. In this one, those bytes cannot occur."""
+"""Each value is the other codec's access unit delimiter, which cannot occur in the key's codec."""
 _DECLARE_LENGTH = ("mov", "matroska", "avi", "flv", "mxf")
 _TOLERANCE_SECONDS = 0.25
 
 
 def _silence(address: Address) -> float:
-    """How long a socket may be quiet. A server that must first start its camera gets longer."""
+    """Returns how long a socket may be silent. A server that must start a camera gets longer."""
     return STALL_SECONDS if address.scheme in ("udp", "rtp", "tcp") else protocols.CONNECT_SECONDS
 
 
@@ -99,7 +99,7 @@ class Demuxer(Connection):
         self.is_still = self.stored and (pictures or (stream.frames == 1 and not self.seconds))
         self.listed_frames = stream.frames
         guessed, average = fraction(stream.guessed_rate), fraction(stream.average_rate)
-        # With a variable rate, the guess is the finest step.
+        # With a variable frame rate, FFmpeg's guess comes from the shortest frame interval.
         self.rates = (average,) if average and guessed > 2 * average else (guessed, average)
         self.time_base = fraction(stream.time_base) or Fraction(1, 90000)
         self.pixel_aspect = fraction(stream.sample_aspect_ratio) or Fraction(1)
@@ -126,7 +126,7 @@ class Demuxer(Connection):
                 listed.append(track)
             if not unused:
                 self._tracks[stream.index] = track
-            elif self.format not in _DECLARE_LENGTH:  # There, any track may be the longest.
+            elif self.format not in _DECLARE_LENGTH:  # Any track may set their duration.
                 stream.discard = Discard.all
         self.tracks = listed
 
@@ -173,7 +173,7 @@ class Demuxer(Connection):
                 )
 
     def _turns_into_another_codec(self, packet: Packet, known: dict[int, int]) -> bool:
-        """FFmpeg goes on cutting the new codec's packets by the old one's rules."""
+        """Detects a change of video codec, after which FFmpeg keeps the old codec's parser."""
         if self.format != "mpegts":
             return False
         codec, foreign = ffmpeg_abi.codec_id(packet.stream), _FOREIGN_STARTS.get(self.video.codec)
@@ -198,7 +198,7 @@ class Demuxer(Connection):
                     self._follow_codec(packet.stream, codecs)
                 self._whole_packets[packet.stream_index] += not packet.is_corrupt
                 if self.format == "mpegts" and packet.stream is self._stream and packet.pos:
-                    if packet.pos < place:  # FFmpeg keeps the last frame of a renumbered track.
+                    if packet.pos < place:  # FFmpeg held this frame back when the PID changed.
                         log.warning("%s: a frame at a join is lost", self._address.name)
                         continue
                     place = packet.pos
@@ -210,7 +210,7 @@ class Demuxer(Connection):
                 elif track.codec in _UNMARKED:
                     packet.is_keyframe = True
                 yield TrackPacket(track, packet)
-        except GeneratorExit:  # As above.
+        except GeneratorExit:  # When Python exits, `av` may be gone already.
             raise
         except (av.FFmpegError, OSError) as error:
             self.hung_up = (
@@ -225,7 +225,7 @@ class Demuxer(Connection):
             )
 
     def look_ahead(self, frames: int = 1) -> list[TrackPacket]:
-        """FFmpeg gives RTSP's first frame no time. It goes one step ahead of those that follow."""
+        """FFmpeg gives RTSP's first frame no pts, so it is put one frame before the next."""
         found = super().look_ahead(frames)
         if self.format == "rtsp" and found and found[0].pts is None:
             reordered = self._stream.codec_context.has_b_frames
@@ -236,7 +236,8 @@ class Demuxer(Connection):
         return found
 
     def seek(self, seconds: Fraction) -> None:
-        with contextlib.suppress(av.FFmpegError):  # Reading on from here gets there too.
+        # Without a seek, reading on reaches the same time.
+        with contextlib.suppress(av.FFmpegError):
             self._container.seek(math.floor(seconds / self.time_base), stream=self._stream)
             self._sought = True
 

@@ -1,4 +1,4 @@
-"""OpenEXR pictures, through the OpenEXR package."""
+"""Reads OpenEXR pictures through the OpenEXR package."""
 
 import contextlib
 import io
@@ -17,7 +17,7 @@ Floats = NDArray[np.float32]
 
 
 def _open(path: Path, header_only: bool) -> Any:
-    # The package reports a part that it cannot read on standard output, and leaves it out.
+    # OpenEXR skips a part that it cannot read, and says so on standard output.
     with path.open("rb") as stream, contextlib.redirect_stdout(io.StringIO()):
         try:
             return OpenEXR.File(stream, separate_channels=True, header_only=header_only)
@@ -26,14 +26,14 @@ def _open(path: Path, header_only: bool) -> Any:
 
 
 def _window(header: dict[str, Any], name: str) -> tuple[int, int, int, int]:
-    """Left, top, width and height."""
+    """Returns the window's left, top, width and height."""
     (left, top), (right, bottom) = (corner.tolist() for corner in header[name])
     check_size(right - left + 1, bottom - top + 1)
     return left, top, right - left + 1, bottom - top + 1
 
 
 def _layer(parts: list[Any]) -> tuple[Any, str]:
-    """The part and the prefix of its channels that hold the main picture."""
+    """Returns the part that holds the main picture, and the prefix of its channel names."""
     flat = [p for p in parts if p.header["type"] in (OpenEXR.scanlineimage, OpenEXR.tiledimage)]
     if not flat:
         raise RtmapError("it holds only deep data, which is not supported")
@@ -50,7 +50,7 @@ def _layer(parts: list[Any]) -> tuple[Any, str]:
 
 
 def _full_size(channel: Any, height: int, width: int) -> Floats:
-    """A channel's samples, interpolated if there are fewer of them than pixels."""
+    """Returns a channel at full resolution, interpolating it if it is subsampled."""
     values: Floats = channel.pixels.astype(np.float32)
     for axis, size, step in ((0, height, channel.ySampling), (1, width, channel.xSampling)):
         if step > 1:
@@ -74,9 +74,9 @@ def _colour(channels: dict[str, Floats], primaries: Chromaticities | None) -> li
 
 
 def read(path: Path) -> tuple[Floats, Chromaticities | None]:
-    """The display window, black where there is no data; and the primaries.
+    """Returns the display window, black outside the data window, and the primaries.
 
-    OpenEXR's colours are premultiplied, so leaving alpha out shows them over black.
+    OpenEXR's colours are premultiplied, so dropping alpha composites them over black.
     """
     headers = _open(path, header_only=True).parts
     for part in headers:

@@ -1,4 +1,4 @@
-"""Keeps count of what a damaged or shortened video has lost."""
+"""Counts the frames that a damaged or truncated video has lost."""
 
 import av
 
@@ -7,20 +7,20 @@ from .source import Packet, TrackPacket
 _MOST_PENDING = 128
 """With more frames than this awaited from the decoder, the oldest counts as lost."""
 _HIDE_FRAMES = ("vp8", "vp9", "av1", "mpeg4")
-"""Codecs with packets that are never shown."""
+"""These codecs have packets that are never displayed."""
 _MARKED_AHEAD = 2
-"""MPEG-TS marks a packet as damaged, up to this far ahead, where two recordings are joined."""
+"""FFmpeg may flag a packet as corrupt up to this many packets before a join in MPEG-TS."""
 
 
 class Losses:
     def __init__(self, codec: str) -> None:
         self.packet_a_frame = codec not in _HIDE_FRAMES
-        """Whether each packet should give one frame. If not, only errors tell of a loss."""
+        """Each packet should give one frame. When this is False, only errors reveal a loss."""
         self.frames = 0
         self._waiting: set[int] = set()
         self._lost = self._damaged = self._latest = 0
         self._since_mark: list[int] = []
-        """For each of the last packets that was marked as damaged, how many have followed."""
+        """Each entry counts the packets since a recent packet that was flagged as corrupt."""
         self._after_key = True
 
     def sent(self, parcel: TrackPacket) -> None:
@@ -35,7 +35,7 @@ class Losses:
             self._waiting.add(packet.pts)
 
     def refused(self, packet: Packet | None) -> None:
-        """The decoder gave an error."""
+        """Records a decoder error, unless the missing pts will reveal the loss later."""
         if self.frames and not (self.packet_a_frame and (packet is None or packet.pts is not None)):
             self._lost += 1
 
@@ -43,12 +43,12 @@ class Losses:
         self._waiting.discard(pts)
 
     def received(self, frame: av.VideoFrame) -> None:
-        """A frame whose packet went in but which never came out is lost."""
+        """Records a decoded frame. A packet whose pts never arrives here counts as lost."""
         if frame.interlaced_frame or frame.pts is None:
             self.packet_a_frame = False  # A field may have a packet of its own.
             self._waiting.clear()
         elif not self.frames:
-            # A stream may start with pictures that lean on ones before it.
+            # A stream may start with frames whose references precede it.
             self._waiting = {pts for pts in self._waiting if pts > frame.pts}
         else:
             self._waiting.discard(frame.pts)
@@ -59,12 +59,13 @@ class Losses:
         self._damaged += frame.is_corrupt
 
     def stopped(self, at_pts: int) -> None:
-        """Reading ended as asked, so later frames are not missed."""
+        """Records that reading was stopped on purpose, so that later frames do not count."""
         self._waiting = {pts for pts in self._waiting if pts < at_pts}
         self._since_mark = []
 
     def report(self, first_pts: int | None) -> list[str]:
-        """With None, the decoder may still be at work, and frames that it holds are not missed."""
+        """Describes the losses. Pass None during decoding, so that frames in flight do not
+        count."""
         waiting = list(self._waiting)
         if first_pts is None:
             lost = self._lost + sum(pts < self._latest for pts in waiting)

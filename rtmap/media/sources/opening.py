@@ -35,13 +35,13 @@ def _options(address: Address, reading: InputOptions, silence: float) -> dict[st
     options |= protocols.trust(address.scheme)
     if address.kind == "url":
         options[address.protocol.silence_option] = str(round(silence * 1e6))
-    options["merge_pmt_versions"] = "1"  # A broadcast's tracks may move to other numbers.
-    options["pattern_type"] = "none"  # A % in a picture's name is only a %.
+    options["merge_pmt_versions"] = "1"  # A broadcast's tracks may move to other PIDs.
+    options["pattern_type"] = "none"  # A % in a still's name is literal.
     if address.kind in ("file", "pipe"):
         # A playlist in a local file must not make rtmap contact anything.
         options["protocol_whitelist"] = "file,pipe,crypto,data"
     if address.live and not address.protocol.web:
-        # Probing ends once every track has shown itself. Sound may be this late.
+        # Probing ends once every track has appeared. Audio may start up to 2 s late.
         options |= {"analyzeduration": "2000000", "fpsprobesize": "0"}
     if address.format in _HEADERLESS or address.kind == "device":
         options["probesize"] = "32"
@@ -53,7 +53,7 @@ def _options(address: Address, reading: InputOptions, silence: float) -> dict[st
 
 
 def _widen_pipe(descriptor: int) -> None:
-    """With the usual 64 kB, a raw 1080p frame takes a hundred turns between writer and reader."""
+    """Enlarges a pipe. At the default 64 kB, a raw 1080p frame takes a hundred context switches."""
     if sys.platform == "linux":
         import fcntl
 
@@ -71,7 +71,8 @@ def hint(address: Address, error: Exception) -> str:
 
 
 def _refusal(address: Address, reading: InputOptions, error: Exception) -> RtmapError:
-    # Errors from opening the input name it. Those from starting a decoder's hardware do not.
+    # An error from opening the input has a file name. One from starting a hardware decoder has
+    # none.
     opening = isinstance(error, RtmapError | TimeoutError) or getattr(error, "filename", None)
     if reading.hwaccel and not opening:
         return RtmapError(
@@ -79,7 +80,7 @@ def _refusal(address: Address, reading: InputOptions, error: Exception) -> Rtmap
             "(is its hardware present? without --hwaccel, the CPU decodes)"
         )
     if getattr(error, "errno", None) == errno.EBUSY and address.kind == "file":
-        # What FFmpeg's Y4M reader gives for a size that it refuses.
+        # FFmpeg's Y4M demuxer gives EBUSY for a size that it refuses.
         return RtmapError(f"cannot read {address.name}: {BAD_SIZE}")
     failure = RtmapError(f"{address.failure('read', error)}{hint(address, error)}")
     if reading.settings and isinstance(error, ValueError | av.OptionNotFoundError):
@@ -88,7 +89,7 @@ def _refusal(address: Address, reading: InputOptions, error: Exception) -> Rtmap
 
 
 def or_timeout(address: Address, error: Exception, since: float, limit: float) -> Exception:
-    """Replaces the error with a TimeoutError after a vain wait, which protocols report variously."""
+    """Turns an error after a long wait into TimeoutError. Each protocol has its own code for it."""
     late = address.kind == "url" and time.monotonic() - since >= limit
     named = isinstance(error, RtmapError | av.HTTPError)
     silent = (late and not named) or isinstance(error, av.TimeoutError)

@@ -1,4 +1,4 @@
-"""Portable float maps, colour or grey, in either byte order."""
+"""Reads portable float maps (PFM), colour or grey, in either byte order."""
 
 import re
 
@@ -14,7 +14,7 @@ _HEADER = re.compile(
 
 
 def read(data: bytes) -> NDArray[np.float32]:
-    """Height × width × 3 or 1."""
+    """Returns height × width × RGB or grey."""
     header = _HEADER.match(data[:4096])
     if not header:
         raise RtmapError("its PFM header is damaged or cut short")

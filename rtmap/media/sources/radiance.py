@@ -1,6 +1,6 @@
-"""Radiance pictures (.hdr, .pic): flat, and both run-length forms.
+"""Reads Radiance pictures (.hdr, .pic), uncompressed or in either run-length encoding.
 
-OpenCV and FFmpeg both misread the older run-length form, and neither reports a file cut short.
+OpenCV and FFmpeg both misread the older encoding, and neither reports a truncated file.
 """
 
 import re
@@ -18,7 +18,7 @@ _DAMAGED = "its run lengths are damaged"
 
 
 def _new_line(data: bytes, position: int, width: int) -> tuple[NDArray[np.uint8], int]:
-    """Each of the four channels in turn, as runs and literal stretches."""
+    """Decodes a scanline that stores its four channels in turn, as runs and literals."""
     line = bytearray()
     for end in range(width, 5 * width, width):
         while len(line) < end:
@@ -37,7 +37,7 @@ def _new_line(data: bytes, position: int, width: int) -> tuple[NDArray[np.uint8]
 
 
 def _old_line(data: bytes, position: int, width: int) -> tuple[NDArray[np.uint8], int]:
-    """Whole pixels, where (1, 1, 1, n) repeats the last one."""
+    """Decodes a scanline of whole pixels, in which (1, 1, 1, n) repeats the previous pixel."""
     chunk = data[position : position + 4 * width]
     if len(chunk) == 4 * width:
         pixels = np.frombuffer(chunk, np.uint8).reshape(width, 4)
@@ -56,7 +56,7 @@ def _old_line(data: bytes, position: int, width: int) -> tuple[NDArray[np.uint8]
             raise RtmapError(_DAMAGED)
         else:
             line += line[-4:] * (pixel[3] << shift)
-            shift += 8  # Markers in a row are the bytes of one longer count.
+            shift += 8  # Consecutive markers are the bytes of one longer count.
     return np.frombuffer(line, np.uint8).reshape(width, 4), position
 
 
@@ -71,7 +71,7 @@ def _primaries(header: bytes) -> Chromaticities | None:
 
 
 def read(data: bytes) -> tuple[NDArray[np.float32], Chromaticities | None]:
-    """Height × width × RGB as stored, and the primaries that the header claims."""
+    """Returns height × width × RGB as stored, and the primaries that the header declares."""
     blank = re.search(rb"\n\r?\n", data)
     size = _RESOLUTION.match(data, blank.end()) if blank else None
     if not blank or not size or size[1][1:] == size[3][1:]:

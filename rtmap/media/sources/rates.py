@@ -1,4 +1,4 @@
-"""Finds a video's frame rate, and the exact times that a coarse clock has rounded."""
+"""Finds a video's frame rate, and restores timestamps that a coarse time base has rounded."""
 
 import itertools
 import math
@@ -9,14 +9,14 @@ from fractions import Fraction
 from .source import DEFAULT_RATE, Packet
 
 _HIGHEST_RATE = 999
-"""What is above this is a container's clock, not a frame rate."""
+"""A higher declared rate is really a container's time base."""
 _COARSE_TICK = Fraction(1, 10000)
 REORDERED_FRAMES = 4
 """B-frames put at most this many frames between a frame's decode and display positions."""
 
 
 def _standard(rate: Fraction, tolerance: float) -> Fraction:
-    """The nearest whole or NTSC rate, if it is that near."""
+    """Snaps a rate to the nearest whole or NTSC rate, within a relative tolerance."""
     usual = Fraction(round(rate)), Fraction(round(rate * Fraction(1001, 1000)) * 1000, 1001)
     nearest = min(usual, key=lambda one: abs(one - rate))
     return nearest if abs(nearest / rate - 1) < tolerance else rate
@@ -27,7 +27,7 @@ def is_rate(claim: Fraction) -> bool:
 
 
 def frame_rate(claims: Iterable[Fraction], times: Sequence[Fraction]) -> Fraction:
-    """From what is said of it, or else from the times of the first frames."""
+    """Returns the first plausible declared rate, or else measures it from the first frames."""
     for rate in claims:
         if is_rate(rate):
             return _standard(rate, 1e-4)
@@ -42,9 +42,9 @@ def frame_rate(claims: Iterable[Fraction], times: Sequence[Fraction]) -> Fractio
 
 
 class Grid:
-    """Matroska's milliseconds turn 60 fps into steps of 16 and 17. This turns them back.
+    """Snaps timestamps to the frame grid. Matroska, for one, stores 60 fps as 16 and 17 ms.
 
-    A time moves by a tick at most, so a rate that truly varies is kept.
+    A timestamp moves by one tick at most, so a variable frame rate is preserved.
     """
 
     def __init__(self, rate: Fraction, tick: Fraction, times: Sequence[Fraction]) -> None:
@@ -66,7 +66,7 @@ class Grid:
         return nearest if abs(nearest - time) <= self._tick else time
 
     def place(self, packet: Packet, tick: Fraction) -> None:
-        """Gives a packet, whose own time base is `tick`, the grid's."""
+        """Rescales a packet from the time base `tick` to the grid's."""
         if tick == self.time_base:
             return
         packet.pts, packet.dts = (

@@ -1,4 +1,4 @@
-"""Picks the picture among a container's streams, and the streams that go with it."""
+"""Selects a container's main video stream, and the streams of the same programme."""
 
 import av
 from av.stream import Disposition
@@ -12,11 +12,11 @@ from ..pyav import fraction
 _TEXT_CODECS = ("ansi", "bintext", "xbin", "idf")
 _PICTURE_CODECS = ("mjpeg", "png", "bmp", "gif", "webp", "tiff")
 _LEAST_SHARE = 0.1
-"""A track that lasts less of the whole than this is a cover or a title card."""
+"""A video stream shorter than this share of the file is a cover or a title card."""
 
 
 def _seconds(stream: av.VideoStream) -> float | None:
-    """Matroska has it in a tag. FFmpeg's own figure may there be that of the whole."""
+    """Returns the stream's duration. In Matroska only a tag has it; FFmpeg may give the file's."""
     tag = next((text for key, text in stream.metadata.items() if key.startswith("DURATION")), "")
     try:
         return sum(float(part) * 60**i for i, part in enumerate(reversed(tag.split(":"))))
@@ -63,12 +63,12 @@ def main_video(container: av.container.InputContainer) -> av.VideoStream:
 
 
 def has_variants(container: av.container.InputContainer) -> bool:
-    """Whether its programmes are one and the same, at several qualities."""
+    """Tells whether the programmes are renditions of the same content, as in HLS and DASH."""
     return container.format.name in ("hls", "dash")
 
 
 def strangers(container: av.container.InputContainer, video: av.VideoStream) -> set[int]:
-    """The numbers of the streams that belong only to other programmes."""
+    """Returns the indexes of the streams that belong only to other programmes."""
     programmes = ffmpeg_abi.programmes(container)
     own = next((streams for streams in programmes if video.index in streams), None)
     return set() if own is None else set().union(*programmes) - own

@@ -1,4 +1,4 @@
-"""Reads the pictures that FFmpeg cannot, and adds what it overlooks to those that it can."""
+"""Reads the stills that FFmpeg cannot, and adds the metadata that FFmpeg skips to the others."""
 
 import contextlib
 from collections.abc import Iterator
@@ -23,12 +23,12 @@ from .photos.header import Header, frame_of
 _NEAR_BT709 = 0.02
 """Primaries this close to BT.709's count as BT.709; Radiance's own defaults are among them."""
 _LARGEST_METADATA = 1 << 26
-"""How far into a file that FFmpeg decodes its tags are sought. It may be a long run of JPEGs."""
+"""Metadata is sought only this many bytes into a file, which may be a long MJPEG stream."""
 
 
 @contextlib.contextmanager
 def _reading(path: Path) -> Iterator[bytes]:
-    """Gives the file's first bytes."""
+    """Yields the file's magic bytes, and adds the file's name to errors in the block."""
     try:
         with np.errstate(all="ignore"):
             with path.open("rb") as stream:
@@ -58,7 +58,7 @@ def _to_bt709(rgb: NDArray[Any], primaries: Chromaticities | None) -> NDArray[An
         return rgb
     if np.abs(np.subtract(primaries[:6], target[:6])).max() < _NEAR_BT709:
         return rgb
-    # XYZ says what the light is, not what counts as white, so it is not adapted.
+    # XYZ values are absolute and imply no white point, so they get no chromatic adaptation.
     adapt = not np.allclose(primaries, XYZ, atol=1e-3)
     rgb = np.broadcast_to(rgb, (*rgb.shape[:2], 3))
     return np.einsum("ij,...j", convert_primaries(primaries, target, adapt).astype(np.float32), rgb)
@@ -91,13 +91,13 @@ def _header(path: Path, magic: bytes) -> Header | None:
 
 
 def header(path: Path) -> Header | None:
-    """None unless it is a photograph."""
+    """Returns a photograph's header, or None for any other file."""
     with _reading(path) as magic:
         return _header(path, magic)
 
 
 def read(path: Path) -> av.VideoFrame | None:
-    """None for a kind of file that is left to FFmpeg."""
+    """Decodes a still, or returns None for a format that is left to FFmpeg."""
     with _reading(path) as magic:
         if light := _light(path, magic):
             return frame_of(_to_bt709(*light))
@@ -116,7 +116,7 @@ def read(path: Path) -> av.VideoFrame | None:
 
 
 def complete(frame: av.VideoFrame, path: Path) -> None:
-    """For a still that FFmpeg has decoded."""
+    """Attaches the file's colour profile and EXIF data to a still that FFmpeg has decoded."""
     if (found := header(path)) is None:
         found = Header(Photo())
         found.photo.take_profile(bytes(side_data(frame).get("ICC_PROFILE", b"")))

@@ -28,9 +28,9 @@ _GREY, _RGB, _YCBCR, _LAB, _LOG_LUV = 1, 2, 6, 8, 32845
 _INTEGER_TYPES = (1, 3, 4, 6, 8, 9, 13, 16, 17, 18)
 _MOST_SAMPLES, _MOST_BITS = 4, 64
 _SPARE_TILE_PIXELS = 2048 * 2048
-"""Writers use one size of tile for all pictures, so a tile may be larger than a small one."""
+"""Writers use one tile size for all pictures, so a tile may be larger than a small picture."""
 _BEST_RATIOS = {_UNCOMPRESSED: 1, 5: 4096, 8: 1032, 32946: 1032, 32773: 64}
-"""The most that a compression can shrink data by: none, LZW, both Deflates, and PackBits."""
+"""These are the highest possible ratios of no compression, LZW, both Deflates, and PackBits."""
 _BEST_OTHER_RATIO = 1 << 16
 
 
@@ -39,7 +39,7 @@ def _integer_fields(data: bytes) -> Directory:
 
 
 def _block_size(fields: Directory, width: int, height: int) -> tuple[int, int]:
-    """The width and height of a tile or a strip."""
+    """Returns the width and height of a tile or strip."""
     rows = min(number(fields, _STRIP_ROWS) or height, height)
     across, down = number(fields, _TILE_WIDTH, width), number(fields, _TILE_HEIGHT, rows)
     if across * down > max(4 * width * height, _SPARE_TILE_PIXELS):
@@ -54,7 +54,7 @@ def _is_interleaved(fields: Directory) -> bool:
 
 
 def _least_pixel_bytes(fields: Directory) -> float:
-    """In one tile or strip, before compression."""
+    """Returns the least bytes per pixel that a tile or strip holds before compression."""
     samples, bits = number(fields, _SAMPLES, 1), number(fields, _BITS, 1)
     if samples > _MOST_SAMPLES or bits > _MOST_BITS:
         raise RtmapError(
@@ -81,7 +81,7 @@ def check_header(data: bytes) -> None:
     stored = len(data) - offsets[:blocks].astype(float)
     counts = fields.get(_TILE_BYTES, fields.get(_STRIP_BYTES, absent)).words
     compression = number(fields, _COMPRESSION, _UNCOMPRESSED)
-    # Some writers give no lengths, or wrong ones for plain data. libtiff then works them out.
+    # libtiff recomputes byte counts that are missing, or wrong for uncompressed data.
     if compression != _UNCOMPRESSED and len(counts) >= blocks and counts.any():
         stored = np.where(counts[:blocks] <= stored, counts[:blocks], 0.0).astype(float)
     needed = np.full(blocks, across * down * pixel_bytes)

@@ -1,4 +1,4 @@
-"""Keeps what lies between the start and the end that were asked for."""
+"""Trims a source to the requested start and end."""
 
 from collections.abc import Iterator
 from fractions import Fraction
@@ -10,7 +10,7 @@ from .decoding import VideoDecoder
 from .source import Aspect, Item, TrackPacket
 
 _LOOK_PAST_SECONDS = {False: Fraction(2), True: Fraction(1, 2)}
-"""Other tracks may come this much later than the picture of the same time: stored, and live."""
+"""Other tracks may lag the video by this much. The key is True for a live source."""
 
 
 class Trim:
@@ -18,7 +18,7 @@ class Trim:
         self, begin: Fraction | None, end: Fraction | None, live: bool, has_others: bool
     ) -> None:
         self.reached = False
-        """Whether the picture has come to the end."""
+        """This turns True when the video reaches the end time."""
         self._begin, self._end = begin, end
         self._look_past = _LOOK_PAST_SECONDS[live] if has_others or not live else 0
 
@@ -50,7 +50,7 @@ class Trim:
     def items(
         self, parcels: Iterator[TrackPacket], decoding: VideoDecoder | None
     ) -> Iterator[Item]:
-        """Without `decoding`, the picture stays in its parcels."""
+        """Yields the items within the range. Without `decoding`, video stays as packets."""
         for parcel in parcels:
             if parcel.track.kind != "video" or decoding is None:
                 if self._holds(parcel):

@@ -1,1 +1,1 @@
-"""Photographs and screenshots: a module a format, each of which gives a `Header`."""
+"""Reads photographs and screenshots. Each format has a module that returns a `Header`."""

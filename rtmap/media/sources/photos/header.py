@@ -1,4 +1,4 @@
-"""What is known of a picture before it is decoded."""
+"""Holds a still's metadata before decoding, and the helpers that the formats share."""
 
 import importlib
 from collections.abc import Callable
@@ -18,16 +18,16 @@ class Header(NamedTuple):
     photo: Photo
     tags: Tags = Tags()
     decode: Callable[[], NDArray[Any]] | None = None
-    """Gives the upright picture: floats, or integers that fill their type. None leaves that, and
-    the tags, to FFmpeg."""
+    """`decode` returns the upright picture, as floats or full-range integers. If it is None, FFmpeg
+    decodes the picture and reads its tags."""
     may_hold_more: bool = False
-    """Whether the coded picture can still turn out to be HDR, whatever these say."""
+    """The bitstream may yet turn out to be HDR, whatever this header says."""
     demuxer: str | None = None
-    """FFmpeg's, where its own choice would be wrong."""
+    """This names the demuxer to force where FFmpeg's own choice would be wrong."""
 
     @property
     def is_sdr(self) -> bool:
-        """For certain, without decoding it."""
+        """Tells whether the header alone proves that the picture is SDR."""
         transfer = TRANSFER_CODES.get(self.photo.tags(self.tags).transfer, "sdr")
         return transfer == "sdr" and not self.may_hold_more
 
@@ -49,7 +49,7 @@ def damaged(format: str) -> RtmapError:
 
 
 def widened(codes: NDArray[Any], bits: int) -> NDArray[Any]:
-    """Integers of so many bits, scaled to fill their type."""
+    """Scales integers of the given bit depth to the full range of their type."""
     if codes.dtype.kind != "u" or bits == 8 * codes.itemsize:
         return codes
     table = np.rint(np.linspace(0, np.iinfo(codes.dtype).max, 1 << bits)).astype(codes.dtype)
@@ -57,7 +57,7 @@ def widened(codes: NDArray[Any], bits: int) -> NDArray[Any]:
 
 
 def frame_of(pixels: NDArray[Any]) -> av.VideoFrame:
-    """From grey or RGB. Alpha is left out."""
+    """Makes an RGB frame from grey or RGB pixels, dropping alpha."""
     pixels = np.atleast_3d(pixels)
     rgb = np.broadcast_to(pixels[..., : 3 if pixels.shape[2] > 2 else 1], (*pixels.shape[:2], 3))
     if rgb.dtype.kind == "u" and rgb.itemsize <= 2:

@@ -1,4 +1,4 @@
-"""HEIF and AVIF (ISO/IEC 23008-12). FFmpeg decodes a plain one; libheif and libavif, tiles."""
+"""Reads HEIF and AVIF (ISO/IEC 23008-12). Tiled pictures go to libheif or libavif, not FFmpeg."""
 
 import contextlib
 import functools
@@ -48,7 +48,7 @@ def _types(meta: Box) -> dict[int, bytes]:
 
 
 def _properties(meta: Box, wanted: int) -> list[Box]:
-    """In the order in which they apply."""
+    """Returns an item's properties, in the order in which they apply."""
     known = list(meta.first(b"iprp", b"ipco").children())
     for take in map(_Fields, meta.find(b"iprp", b"ipma")):
         size, mask = (2, 0x7FFF) if take.flags & 1 else (1, 0x7F)
@@ -69,7 +69,7 @@ def _references(meta: Box, kind: bytes) -> Iterator[tuple[int, list[int]]]:
 
 
 def _places(meta: Box) -> dict[int, list[Box]]:
-    """Each item's bytes."""
+    """Returns the extents of each item's data."""
     take, places, extents = _Fields(meta.first(b"iloc")), {}, 0
     (offset_size, length_size), (base_size, index_size) = divmod(take(1), 16), divmod(take(1), 16)
     file, inline = Box.file(meta.data), meta.first(b"idat")
@@ -96,7 +96,7 @@ def _exif(meta: Box, types: dict[int, bytes], primary: int) -> bytes:
 
 
 def _coded_tags(properties: list[Box]) -> Tags:
-    """What an HEVC stream says of itself."""
+    """Returns the colour tags in the HEVC parameter sets."""
     for box in properties:
         if box.kind == b"hvcC":
             with contextlib.suppress(av.FFmpegError):
@@ -112,7 +112,7 @@ def _decode_hevc(data: bytes) -> NDArray[Any]:
     try:
         file = pi_heif.open_heif(data, convert_hdr_to_8bit=False, hdr_to_16bit=False)
         picture = file[file.primary_index]
-        # A copy, since the samples are freed with the picture.
+        # The samples are copied, because libheif frees them with the picture.
         return widened(np.array(picture), picture.info["bit_depth"])
     except (ValueError, EOFError, SyntaxError, RuntimeError, OSError, IndexError) as error:
         raise damaged("HEIF") from error
@@ -127,7 +127,7 @@ def _cropped(pixels: NDArray[Any], aperture: bytes) -> NDArray[Any]:
 
 
 def _decode_av1(data: bytes, configuration: bytes, properties: list[Box]) -> NDArray[Any]:
-    """libavif leaves the crop, the turn and the mirror to its caller."""
+    """Decodes AVIF, and applies the crop, rotation and mirror that libavif leaves to its caller."""
     imagecodecs = library("imagecodecs", "an AVIF picture made of tiles")
     try:
         bits = {0x40: 10, 0x60: 12}.get(configuration[2] & 0x60, 8)
@@ -145,7 +145,7 @@ def _decode_av1(data: bytes, configuration: bytes, properties: list[Box]) -> NDA
 
 
 def is_heif(file: Box) -> bool:
-    """A sequence, which has a `moov`, is a video."""
+    """Tells whether the file is a HEIF still. An image sequence has a `moov`, and is video."""
     kinds = {box.kind for box in file.children()}
     handler = file.first(b"meta").after(4).first(b"hdlr").read(12)[8:]
     return handler == b"pict" and b"moov" not in kinds

@@ -1,4 +1,4 @@
-"""The profile, the EXIF data and the gain map of a JPEG, whose pixels are left to FFmpeg."""
+"""Reads a JPEG's ICC profile and EXIF data, and detects a gain map. FFmpeg decodes the pixels."""
 
 import re
 from collections.abc import Iterator
@@ -32,5 +32,5 @@ def header(data: bytes) -> Header:
             several = True
     photo.gain_map = several and bool(_GAIN_MAP.search(data))
     photo.take_profile(b"".join(parts[number] for number in sorted(parts)))
-    # FFmpeg 9 would make tracks of them, and refuse a file whose index an editor has left stale.
+    # FFmpeg 9 would make a track of each MPF picture, and refuse a file whose MPF index is stale.
     return Header(photo, Tags(SRGB_TRANSFER), demuxer="jpeg_pipe" if several else None)

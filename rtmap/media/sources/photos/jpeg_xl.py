@@ -1,5 +1,4 @@
-"""JPEG XL (ISO/IEC 18181), through libjxl. imagecodecs gives only the pixels, so the header, with
-their meaning, is read here."""
+"""Reads JPEG XL (ISO/IEC 18181). imagecodecs returns only pixels, so the header is parsed here."""
 
 import contextlib
 import functools
@@ -28,7 +27,7 @@ _WHITES = {1: (0.3127, 0.329), 10: (1 / 3, 1 / 3), 11: (0.314, 0.351)}
 _HEAD_BYTES, _LARGEST_EXIF = 1 << 16, 1 << 22
 
 Choice = tuple[int, int]
-"""A number of bits, and what is added to them."""
+"""One alternative of a U32 field is a bit count and an offset to add."""
 
 
 class _Bits:
@@ -69,7 +68,7 @@ class _Bits:
 
 
 def _skip_extras(take: _Bits) -> bool:
-    """The orientation, which libjxl applies, and the preview. True for an animation."""
+    """Skips the orientation, which libjxl applies, and the preview. Returns True if animated."""
     take(3)
     if take():
         take.size()
@@ -105,7 +104,7 @@ def _power(exponent: float, primaries: Chromaticities) -> icc.Profile:
 
 
 def _colour(take: _Bits) -> tuple[int, icc.Profile] | None:
-    """The transfer's code point too. None where there is an ICC profile instead."""
+    """Returns the transfer's code point and the colour space, or None for an ICC profile."""
     if take():
         return SRGB_TRANSFER, icc.like_srgb(PRIMARIES["bt709"])
     has_profile, space = take(), take.enum()
@@ -151,7 +150,7 @@ def _decode(data: bytes, bits: int, floats_are_light: bool) -> NDArray[Any]:
 
 
 def _take_jpegs_profile(data: bytes, photo: Photo) -> None:
-    """A repacked JPEG can be had back, with its profile."""
+    """Takes the ICC profile of a recompressed JPEG, by reconstructing the original file."""
     with contextlib.suppress(RuntimeError, ValueError):
         original = library("imagecodecs", "JPEG XL").jpegxl_decode_jpeg(data)
         photo.profile = jpeg.header(bytes(original)).photo.profile

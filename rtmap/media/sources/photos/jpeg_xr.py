@@ -1,4 +1,4 @@
-"""JPEG XR (ITU-T T.832), the format of HDR screenshots on Windows and Xbox, through jxrlib."""
+"""Reads JPEG XR (ITU-T T.832), the format of Windows and Xbox HDR screenshots, through jxrlib."""
 
 import functools
 import struct
@@ -20,7 +20,7 @@ _FORMAT, _TURN, _WIDTH, _HEIGHT, _OFFSET, _BYTES = 0xBC01, 0xBC02, 0xBC80, 0xBC8
 _XMP, _COLOUR_SPACE, _XBOX_PQ = 700, 0xA001, 2084
 _GREY, _RGB, _TEN_BITS = 0, 7, 9
 _LIGHT_DEPTHS = (3, 4, 6, 7)
-"""Fixed and floating point, of 16 and 32 bits."""
+"""These depths hold linear light: fixed and floating point, of 16 and 32 bits."""
 _GUID = bytes.fromhex("24c3dd6f034efe4bb1853d77768dc9")
 _FORMATS = {
     (_GREY, 1): _GUID + b"\x08",
@@ -37,12 +37,12 @@ _FORMATS = {
     (_RGB, 7): bytes.fromhex("8fd7fee3dbe8cf4a84c1e97f6136b327"),
     (_RGB, _TEN_BITS): _GUID + b"\x11",
 }
-"""By the coded colours and depth: a pixel format that imagecodecs passes on untouched. Its own
-conversions shear a picture of odd width. Ten-bit pixels are asked for as plain 32-bit words."""
+"""Each colour format and depth maps to a pixel format that imagecodecs does not convert, because
+its conversions shear pictures of odd width. Ten-bit pixels are requested as plain 32-bit words."""
 
 
 def _decode(stream: bytes, kind: tuple[int, int], size: tuple[int, int], turn: int) -> NDArray[Any]:
-    """The stream is put into a file of its own, without alpha or anything else."""
+    """Decodes the codestream from a minimal container of its own, without alpha or metadata."""
     fields = {_FORMAT: Field.of(BYTE, *_FORMATS[kind])}
     numbers = {_WIDTH: size[0], _HEIGHT: size[1], _OFFSET: 8, _BYTES: len(stream)}
     fields |= {tag: Field.of(LONG, number) for tag, number in numbers.items()}

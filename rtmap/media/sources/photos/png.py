@@ -1,4 +1,4 @@
-"""The profile, the EXIF data and the gain map of a PNG, whose pixels are left to FFmpeg."""
+"""Reads a PNG's ICC profile and EXIF data, and detects a gain map. FFmpeg decodes the pixels."""
 
 import struct
 import zlib
@@ -22,11 +22,11 @@ def header(data: bytes) -> Header:
     photo = Photo(
         exif=chunks.get(b"eXIf", b"").removeprefix(b"Exif\0\0"), gain_map=b"gmAP" in chunks
     )
-    if len(cicp := chunks.get(b"cICP", b"")) == 4:  # It takes precedence over a profile.
+    if len(cicp := chunks.get(b"cICP", b"")) == 4:  # cICP takes precedence over an ICC profile.
         return Header(photo, Tags(cicp[1], cicp[0]))
     if packed := chunks.get(b"iCCP", b"").partition(b"\0")[2][1:]:
         try:
             photo.take_profile(zlib.decompressobj().decompress(packed, _LARGEST_PROFILE))
         except zlib.error:
             photo.take_profile(packed)
-    return Header(photo, may_hold_more=True)  # Such as mastering data.
+    return Header(photo, may_hold_more=True)  # FFmpeg may yet find HDR mastering data.

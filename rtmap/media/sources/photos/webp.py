@@ -1,4 +1,4 @@
-"""The profile and the EXIF data of a WebP, whose pixels are left to FFmpeg."""
+"""Reads a WebP's ICC profile and EXIF data. FFmpeg decodes the pixels."""
 
 import struct
 
