@@ -36,7 +36,7 @@ _PLANAR_RGB = re.compile(r"gbra?p(?:f?(\d+)le)?")
 _GREY = re.compile(r"gray(?:f?(\d+)le)?")
 
 
-class Format(NamedTuple):
+class PixelFormat(NamedTuple):
     layout: Layout
     depth: int
     shift: int = 0
@@ -46,22 +46,22 @@ def _layout(depth: int, places: list[Component], rgb: bool = False) -> Layout:
     return Layout(-(-depth // 8), (places[0], places[1], places[2]), rgb)
 
 
-def _packed_rgb(order: str, depth: int) -> Format:
+def _packed_rgb(order: str, depth: int) -> PixelFormat:
     places = [Component(0, order.index(channel), len(order)) for channel in "rgb"]
-    return Format(_layout(depth, places, True), depth)
+    return PixelFormat(_layout(depth, places, True), depth)
 
 
-def _ycbcr(chroma: str, depth: int, interleaved: int | None = None, shift: int = 0) -> Format:
+def _ycbcr(chroma: str, depth: int, interleaved: int | None = None, shift: int = 0) -> PixelFormat:
     """`interleaved` is the position of Cb within a pair, if Cb and Cr share a plane."""
     halves = (chroma != "444", chroma == "420")
     places = [Component(0, 0, 1), Component(1, 0, 1, *halves), Component(2, 0, 1, *halves)]
     if interleaved is not None:
         places[1:] = (Component(1, place, 2, *halves) for place in (interleaved, 1 - interleaved))
-    return Format(_layout(depth, places), depth, shift)
+    return PixelFormat(_layout(depth, places), depth, shift)
 
 
 @cache
-def describe(name: str) -> Format | None:
+def describe(name: str) -> PixelFormat | None:
     """Returns an FFmpeg pixel format's layout, or None if kernels cannot read it directly."""
     if found := _PLANAR.fullmatch(name):
         return _ycbcr(found[1], int(found[2] or 8))
@@ -73,14 +73,16 @@ def describe(name: str) -> Format | None:
     if name in _PACKED_422:
         luma, *chroma_places = _PACKED_422[name]
         places = [Component(0, luma, 2), *(Component(0, i, 4, True) for i in chroma_places)]
-        return Format(_layout(8, places), 8)
+        return PixelFormat(_layout(8, places), 8)
     if found := _PACKED_RGB.fullmatch(name):
         return _packed_rgb(found[1], 16 if found[2] else 8)
     if name.endswith("f16le") or name in ("gray32le", "gbrap32le"):
         return None
     if found := _PLANAR_RGB.fullmatch(name) or _GREY.fullmatch(name):
         depth, planes = int(found[1] or 8), (0, 0, 0) if name.startswith("gray") else (2, 0, 1)
-        return Format(_layout(depth, [Component(plane, 0, 1) for plane in planes], True), depth)
+        return PixelFormat(
+            _layout(depth, [Component(plane, 0, 1) for plane in planes], True), depth
+        )
     return None
 
 
@@ -98,19 +100,10 @@ def from_frame(frame: av.VideoFrame) -> Picture:
     check_size(frame.width, frame.height)
     found = describe(frame.format.name)
     if found is None:
-        name = frame.format.name
-        colour = (
-            frame.format.is_rgb
-            or frame.format.has_palette
-            or name.startswith(("gray", "ya", "mono"))
-        )
-        wide = (
-            "gbrpf32le"
-            if "f32" in name or "f16" in name
-            else "gbrp16le"
-            if colour
-            else "yuv444p16le"
-        )
+        format, name = frame.format, frame.format.name
+        rgb = format.is_rgb or format.has_palette or name.startswith(("gray", "ya", "mono"))
+        floating = "f32" in name or "f16" in name
+        wide = "gbrpf32le" if floating else "gbrp16le" if rgb else "yuv444p16le"
         try:
             frame = frame.reformat(format=wide)
         except (av.FFmpegError, ValueError) as error:

@@ -19,25 +19,12 @@ _WORDS = {
     **dict.fromkeys((12, 16, 17, 18), (8, 1)),
 }
 """This table gives each field type's bytes per word and words per value."""
+_TYPES_NOT_IN_EXIF = (13, 16, 17, 18)
 _MOST_FIELDS = 4096
-_ABOUT_THE_PHOTOGRAPH = (
-    270,
-    271,
-    272,
-    282,
-    283,
-    296,
-    305,
-    306,
-    315,
-    316,
-    18246,
-    33432,
-    *range(40091, 40096),
-)
+_KEPT_TAGS = (270, 271, 272, 282, 283, 296, 305, 306, 315, 316, 18246, 33432, *range(40091, 40096))
 """These tags are kept: description, make, model, resolution, software, date, artist, computer,
 rating, copyright, and Windows's own."""
-_ABOUT_THE_OLD_PIXELS = (37121, 37122, 37396, 37500, 40965, 41492, 42240)
+_DROPPED_TAGS = (37121, 37122, 37396, 37500, 40965, 41492, 42240)
 """These tags are dropped: components, compression, subject position, gamma, and two that hold
 offsets into the old file (the maker note and the interoperability IFD)."""
 _LARGEST_FIELD, _LARGEST_DIRECTORY = 8000, 20000
@@ -115,15 +102,11 @@ def appended(data: bytes, first: Directory, inner: dict[int, Directory] | None =
     return b"".join([data[:4], struct.pack("<I", start), data[8:], tail, _written(first, start)])
 
 
-def _small(fields: Directory) -> Directory:
+def _within_limits(fields: Directory) -> Directory:
     kept, room = {}, _LARGEST_DIRECTORY
     for tag, field in fields.items():
-        if field.words.nbytes <= min(_LARGEST_FIELD, room - 13) and field.type not in (
-            13,
-            16,
-            17,
-            18,
-        ):
+        fits = field.words.nbytes <= min(_LARGEST_FIELD, room - 13)
+        if fits and field.type not in _TYPES_NOT_IN_EXIF:
             kept[tag], room = field, room - 13 - field.words.nbytes
     return kept
 
@@ -139,16 +122,19 @@ class Exif(NamedTuple):
         first = directory(data) if data[:2] in (b"II", b"MM") else {}
         inner = {tag: directory(data, number(first, tag)) for tag in (_EXIF, _GPS) if tag in first}
         camera = inner.get(_EXIF, {})
-        for tag in _ABOUT_THE_OLD_PIXELS:
+        for tag in _DROPPED_TAGS:
             camera.pop(tag, None)
         comment = content(camera, _USER_COMMENT)
         if data.startswith(b"MM") and comment.startswith(b"UNICODE\0"):
             text = comment[8:].decode("utf-16-be", "replace").encode("utf-16-le")
             camera[_USER_COMMENT] = Field.of(UNDEFINED, *comment[:8], *text)
-        main = {tag: first[tag] for tag in _ABOUT_THE_PHOTOGRAPH if tag in first}
+        main = {tag: first[tag] for tag in _KEPT_TAGS if tag in first}
         if not (inner or main.keys() - _REQUIRED.keys()):
             return cls({}, {})
-        return cls(_small(main), {tag: _small(fields) for tag, fields in inner.items() if fields})
+        return cls(
+            _within_limits(main),
+            {tag: _within_limits(fields) for tag, fields in inner.items() if fields},
+        )
 
     def of_upright_srgb(self, width: int, height: int) -> "Exif":
         camera = _REQUIRED_OF_CAMERA | self.inner.get(_EXIF, {})

@@ -22,7 +22,7 @@ PROGRESSIVE = 1
 BT709 = 3, 2, 2, 1
 """These are V4L2's codes for BT.709: colour space, matrix, limited range and transfer."""
 BUFFER_DAMAGED = 0x40
-_OWN_ABILITIES = 0x80000000
+_CAP_DEVICE_CAPS = 0x80000000
 _DISCRETE = 1
 
 PIXEL_FORMATS = {
@@ -65,25 +65,25 @@ def _words(names: str) -> tuple[tuple[str, Any], ...]:
     return tuple((name, c_uint32) for name in names.split())
 
 
-class _Abilities(Structure):
+class _V4l2Capability(Structure):
     _fields_ = (
         *(("driver", c_char * 16), ("card", c_char * 32), ("bus", c_char * 32)),
-        *(*_words("version all own"), ("reserved", c_uint32 * 3)),
+        *(*_words("version capabilities device_caps"), ("reserved", c_uint32 * 3)),
     )
 
 
-class _Offer(Structure):
+class _V4l2FmtDesc(Structure):
     _fields_ = (
         *(*_words("index type flags"), ("description", c_char * 32)),
         *(("code", c_char * 4), ("reserved", c_uint32 * 4)),
     )
 
 
-class _Sizes(Structure):
+class _V4l2FrmSizeEnum(Structure):
     _fields_ = (*_words("index"), ("code", c_char * 4), *_words("type"), ("values", c_uint32 * 8))
 
 
-class _Intervals(Structure):
+class _V4l2FrmIvalEnum(Structure):
     _fields_ = (
         *(*_words("index"), ("code", c_char * 4)),
         *(*_words("width height type"), ("values", c_uint32 * 8)),
@@ -105,12 +105,12 @@ class _V4l2Format(Structure):
     _fields_ = (*_words("type"), ("any", _AnyFormat))
 
 
-class _Timing(Structure):
-    _fields_ = (*_words("type ability mode numerator denominator"), ("rest", c_uint32 * 46))
+class _V4l2StreamParm(Structure):
+    _fields_ = (*_words("type capability mode numerator denominator"), ("rest", c_uint32 * 46))
 
 
-class _Request(Structure):
-    _fields_ = _words("count type memory abilities flags")
+class _V4l2RequestBuffers(Structure):
+    _fields_ = _words("count type memory capabilities flags")
 
 
 class _V4l2Address(Union):
@@ -150,8 +150,9 @@ class V4l2Device:
         waiting = os.O_NONBLOCK if type == CAPTURE else 0
         self.descriptor = os.open(path, os.O_RDWR | waiting)
         try:
-            found = self._ask(0, _Abilities(), direction=2)
-            if not (found.own if found.all & _OWN_ABILITIES else found.all) & type:
+            found = self._query(0, _V4l2Capability(), direction=2)
+            per_device = found.capabilities & _CAP_DEVICE_CAPS
+            if not (found.device_caps if per_device else found.capabilities) & type:
                 task = "capture video" if type == CAPTURE else "take video, or is in use"
                 raise OSError(errno.EMEDIUMTYPE, f"this V4L2 device does not {task}")
         except OSError as error:
@@ -160,33 +161,33 @@ class V4l2Device:
                 raise OSError(errno.EMEDIUMTYPE, "it is not a V4L2 device") from None
             raise
 
-    def _call(self, number: int, data: Any, direction: int) -> None:
+    def _ioctl(self, number: int, data: Any, direction: int) -> None:
         import fcntl  # Windows has no fcntl.
 
         request = direction << 30 | ctypes.sizeof(data) << 16 | ord("V") << 8 | number
         fcntl.ioctl(self.descriptor, request, data)
 
-    def _ask(self, number: int, data: S, direction: int = 3) -> S:
-        self._call(number, data, direction)
+    def _query(self, number: int, data: S, direction: int = 3) -> S:
+        self._ioctl(number, data, direction)
         return data
 
-    def _listed(self, number: int, kind: type[S], **fields: Any) -> Iterator[S]:
+    def _enumerate(self, number: int, kind: type[S], **fields: Any) -> Iterator[S]:
         with contextlib.suppress(OSError):
             for index in itertools.count():
-                yield self._ask(number, kind(index=index, **fields))
+                yield self._query(number, kind(index=index, **fields))
 
     def _rates(self, code: bytes, width: int, height: int) -> tuple[Fraction, ...]:
-        found = self._listed(75, _Intervals, code=code, width=width, height=height)
+        found = self._enumerate(75, _V4l2FrmIvalEnum, code=code, width=width, height=height)
         return tuple(Fraction(one.values[1], one.values[0]) for one in found if one.values[0])
 
     def modes(self) -> list[Mode]:
         modes = []
-        for offer in self._listed(2, _Offer, type=self._type):
+        for offer in self._enumerate(2, _V4l2FmtDesc, type=self._type):
             sizes = [
                 (one.values[0], one.values[1])
                 if one.type == _DISCRETE
                 else (one.values[1], one.values[4])
-                for one in self._listed(74, _Sizes, code=offer.code)
+                for one in self._enumerate(74, _V4l2FrmSizeEnum, code=offer.code)
             ]
             found = [Mode(offer.code, size, self._rates(offer.code, *size)) for size in sizes]
             modes += found or [Mode(offer.code, None, ())]
@@ -196,39 +197,39 @@ class V4l2Device:
         """Sets the format if one is wanted, and returns the format that the device then has."""
         request = _V4l2Format(self._type)
         request.any.picture = wanted or V4l2PixFormat()
-        return V4l2PixFormat.from_buffer_copy(self._ask(5 if wanted else 4, request).any.picture)
+        return V4l2PixFormat.from_buffer_copy(self._query(5 if wanted else 4, request).any.picture)
 
     def rate(self, wanted: Fraction | None = None) -> Fraction | None:
         """Sets the frame rate if one is wanted, and returns the device's rate if it reports one."""
-        timing = _Timing(self._type)
+        timing = _V4l2StreamParm(self._type)
         if wanted:
             timing.numerator, timing.denominator = wanted.denominator, wanted.numerator
         try:
-            self._ask(22 if wanted else 21, timing)
+            self._query(22 if wanted else 21, timing)
         except OSError:
             return self.rate() if wanted else None
         return Fraction(timing.denominator, timing.numerator) if timing.numerator else None
 
     def choose_input(self, number: int) -> None:
-        self._call(39, c_int32(number), 3)
+        self._ioctl(39, c_int32(number), 3)
 
     def buffers(self, count: int) -> list[V4l2Buffer]:
-        given = self._ask(8, _Request(count, self._type, MEMORY_MAPPED)).count
-        return [self._ask(9, self._buffer(index)) for index in range(given)]
+        given = self._query(8, _V4l2RequestBuffers(count, self._type, MEMORY_MAPPED)).count
+        return [self._query(9, self._buffer(index)) for index in range(given)]
 
     def _buffer(self, index: int = 0) -> V4l2Buffer:
         return V4l2Buffer(index=index, type=self._type, memory=MEMORY_MAPPED)
 
-    def give(self, index: int) -> None:
-        self._ask(15, self._buffer(index))
+    def queue(self, index: int) -> None:
+        self._query(15, self._buffer(index))
 
-    def take(self) -> V4l2Buffer:
+    def dequeue(self) -> V4l2Buffer:
         """Dequeues a filled buffer, or raises BlockingIOError if there is none yet."""
-        return self._ask(17, self._buffer())
+        return self._query(17, self._buffer())
 
     def stream(self, on: bool) -> None:
         """Starts or stops streaming. Stopping dequeues every buffer."""
-        self._call(18 if on else 19, c_int32(self._type), 1)
+        self._ioctl(18 if on else 19, c_int32(self._type), 1)
 
     def close(self) -> None:
         descriptor, self.descriptor = self.descriptor, -1

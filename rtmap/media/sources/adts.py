@@ -20,7 +20,7 @@ def header_size(packet: Packet) -> int:
     return 7 if head[1] & 1 else 9
 
 
-class Timer:
+class AdtsTimestamper:
     def __init__(self) -> None:
         self._next: Fraction | None = None
 

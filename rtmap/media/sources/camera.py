@@ -126,7 +126,7 @@ class Camera(Connection):
 
     def _start(self) -> None:
         for index in range(len(self._maps)):
-            self._device.give(index)
+            self._device.queue(index)
         self._device.stream(True)
 
     def refresh(self) -> None:
@@ -135,14 +135,14 @@ class Camera(Connection):
         self._sequence = None
         with contextlib.suppress(OSError):
             for _ in self._maps:
-                self._device.give(self._device.take().index)
+                self._device.queue(self._device.dequeue().index)
 
-    def _take(self, patience: float) -> v4l2.V4l2Buffer:
-        deadline = time.monotonic() + patience
+    def _next_buffer(self, timeout: float) -> v4l2.V4l2Buffer:
+        deadline = time.monotonic() + timeout
         while (left := deadline - time.monotonic()) > 0:
             select.select([self._device.descriptor], [], [], left)
             try:
-                return self._device.take()
+                return self._device.dequeue()
             except BlockingIOError:
                 time.sleep(_RETRY_SECONDS)
         raise TimeoutError("it has stopped sending frames")
@@ -167,19 +167,19 @@ class Camera(Connection):
         return packet
 
     def _read(self) -> Iterator[TrackPacket]:
-        patience = _FIRST_FRAME_SECONDS
+        timeout = _FIRST_FRAME_SECONDS
         try:
             while True:
-                buffer, patience = self._take(patience), QUIET_SECONDS
+                buffer, timeout = self._next_buffer(timeout), QUIET_SECONDS
                 packet = self._copy(buffer)
-                self._device.give(buffer.index)
+                self._device.queue(buffer.index)
                 if packet is None:
                     continue
                 if self._sequence is not None:
                     self.dropped += max(buffer.sequence - self._sequence - 1, 0)
                 self._sequence = buffer.sequence
-                stamp = buffer.seconds * 10**6 + buffer.microseconds
-                packet.pts = packet.dts = stamp or time.monotonic_ns() // 1000
+                pts = buffer.seconds * 10**6 + buffer.microseconds
+                packet.pts = packet.dts = pts or time.monotonic_ns() // 1000
                 packet.time_base = _MICROSECONDS
                 packet.is_keyframe = self.refreshes or _is_key(
                     self.video.codec, bytes(packet)[:256]

@@ -84,19 +84,19 @@ class Connection(ABC):
         The result holds the video packets among them.
         """
         self._rest = self._rest or self._read()
-        found = [parcel for parcel in self.head if parcel.track.kind == "video"]
+        found = [item for item in self.head if item.track.kind == "video"]
         while len(found) < frames or not (found[0].packet.is_keyframe or len(found) > LONGEST_GOP):
             if not (found or self.stored) and len(self.head) > _LONGEST_WAIT:
                 self.error = "it sends sound, but no picture"
                 break
-            if (parcel := next(self._rest, None)) is None:
+            if (item := next(self._rest, None)) is None:
                 break
-            if parcel.track.kind == "video":
-                if found and parcel.packet.is_keyframe and not found[0].packet.is_keyframe:
+            if item.track.kind == "video":
+                if found and item.packet.is_keyframe and not found[0].packet.is_keyframe:
                     self.skipped, found = len(found), []
                     self.head = deque(one for one in self.head if one.track.kind != "video")
-                found.append(parcel)
-            self.head.append(parcel)
+                found.append(item)
+            self.head.append(item)
         return found
 
     def parcels(self) -> Iterator[TrackPacket]:

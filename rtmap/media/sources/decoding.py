@@ -22,11 +22,11 @@ log = logging.getLogger("rtmap")
 
 _LEAST_STEP = Fraction(1, 1000)
 """Matroska keeps milliseconds, so frames must be this far apart to stay distinct."""
-_ONE_THREADS_PIXELS = 1920 * 1080 * 31
+_PIXEL_RATE_OF_ONE_THREAD = 1920 * 1080 * 31
 """A live source with more pixels per second gets frame threads, which each add a frame of delay."""
-_LONGEST_BARREN_RUN = 300
+_MOST_PACKETS_WITHOUT_FRAME = 300
 """A live source fails if this many packets give no frame."""
-_HOLD_CAPTIONS = ("h264", "hevc", "mpeg2video", "av1")
+_CODECS_WITH_CAPTIONS = ("h264", "hevc", "mpeg2video", "av1")
 
 
 class VideoDecoder:
@@ -47,7 +47,7 @@ class VideoDecoder:
         self._track: Track | None = None
         self._last: tuple[int, int] | None = None
         """These are the previous frame's pts and duration."""
-        self._barren = 0
+        self._packets_sent = 0
         self._first_key: int | None = None
         # After a seek, the aspect ratio may have changed earlier, so the first frame reports it.
         self._aspect = Fraction(0) if midway else None
@@ -55,7 +55,7 @@ class VideoDecoder:
     def _begin(self, track: Track) -> None:
         self._track, decoder = track, track.decoder
         self._container_tags = tags_of(decoder)
-        heavy = decoder.width * decoder.height * self.rate > _ONE_THREADS_PIXELS
+        heavy = decoder.width * decoder.height * self.rate > _PIXEL_RATE_OF_ONE_THREAD
         decoder.thread_type = "SLICE" if self._live and not heavy else "AUTO"
         if self._live:
             why = "frame threads, to keep up" if heavy else "slice threads, for the least delay"
@@ -69,20 +69,24 @@ class VideoDecoder:
             except av.FFmpegError as error:
                 raise RtmapError(f"the decoder refuses its options: {cause(error)}") from error
 
-    def decode(self, parcel: TrackPacket) -> Iterator[Item]:
-        if parcel.track is not self._track:
+    def decode(self, item: TrackPacket) -> Iterator[Item]:
+        if item.track is not self._track:
             yield from self.drain()
-            self._begin(parcel.track)
-            self._first_key = parcel.packet.pts
-        elif parcel.after_join:
+            self._begin(item.track)
+            self._first_key = item.packet.pts
+        elif item.after_join:
             yield from self.drain()
-            parcel.track.decoder.flush_buffers()
-            self._first_key = parcel.packet.pts
-        self._barren += 1
-        if self._live and self._barren > _LONGEST_BARREN_RUN and not self.losses.frames:
+            item.track.decoder.flush_buffers()
+            self._first_key = item.packet.pts
+        self._packets_sent += 1
+        if (
+            self._live
+            and self._packets_sent > _MOST_PACKETS_WITHOUT_FRAME
+            and not self.losses.frames
+        ):
             raise RtmapError("no frame of it could be decoded")
-        self.losses.sent(parcel)
-        yield from self._receive(parcel.packet)
+        self.losses.sent(item)
+        yield from self._receive(item.packet)
 
     def drain(self) -> Iterator[Item]:
         # With frame threads, an error can come between the last frames, so draining is retried.
@@ -101,7 +105,7 @@ class VideoDecoder:
         for frame in frames:
             timed = None not in (frame.pts, self._first_key)
             if frame.is_corrupt and timed and frame.pts < self._first_key:
-                self.losses.excuse(frame.pts)
+                self.losses.ignore(frame.pts)
                 continue  # This open-GOP frame refers to a frame that was never read.
             self.losses.received(frame)
             self._time(frame)
@@ -112,11 +116,11 @@ class VideoDecoder:
                 origin = "the container" if tags == merged else "the camera's log metadata"
                 log.debug("colour: the bitstream has %s; %s makes that %s", coded, origin, tags)
             frame.color_trc, frame.color_primaries, frame.colorspace, frame.color_range = tags
-            yield from self._asides(frame, self._track)
+            yield from self._metadata(frame, self._track)
             yield self._cropping(frame) if self._crop else frame
 
-    def _asides(self, frame: av.VideoFrame, track: Track) -> Iterator[Item]:
-        if track.codec in _HOLD_CAPTIONS and (captions := side_data(frame).get("A53_CC")):
+    def _metadata(self, frame: av.VideoFrame, track: Track) -> Iterator[Item]:
+        if track.codec in _CODECS_WITH_CAPTIONS and (captions := side_data(frame).get("A53_CC")):
             yield Captions(bytes(captions))
         if track.changeable:
             aspect = fraction(track.decoder.sample_aspect_ratio) or Fraction(1)

@@ -9,6 +9,7 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from fractions import Fraction
+from typing import cast
 
 import av
 from av.stream import Discard, Disposition, Stream
@@ -28,15 +29,15 @@ log = logging.getLogger("rtmap")
 
 STALL_SECONDS = 3.0
 _RETRY_SECONDS = 0.002
-_UNMARKED = ("rawvideo", "wrapped_avframe", "mjpeg")
+_INTRA_ONLY = ("rawvideo", "wrapped_avframe", "mjpeg")
 """Every frame of these codecs is a keyframe, although a device may not flag it."""
-_FOREIGN_STARTS: dict[str | None, bytes] = {"h264": b"\0\0\1\x46\1", "hevc": b"\0\0\1\x09\xf0"}
+_OTHER_DELIMITERS: dict[str | None, bytes] = {"h264": b"\0\0\1\x46\1", "hevc": b"\0\0\1\x09\xf0"}
 """Each value is the other codec's access unit delimiter, which cannot occur in the key's codec."""
-_DECLARE_LENGTH = ("mov", "matroska", "avi", "flv", "mxf")
+_FORMATS_WITH_DURATION = ("mov", "matroska", "avi", "flv", "mxf")
 _TOLERANCE_SECONDS = 0.25
 
 
-def _silence(address: Address) -> float:
+def _silence_limit(address: Address) -> float:
     """Returns how long a socket may be silent. A server that must start a camera gets longer."""
     return STALL_SECONDS if address.scheme in ("udp", "rtp", "tcp") else protocols.CONNECT_SECONDS
 
@@ -47,9 +48,8 @@ class Demuxer(Connection):
         self._address, self._reading = address, reading
         self._sought, self._whole_packets, self._end = False, Counter[int](), 0.0
         self._start = math.inf
-        self._container, self._stream = opening.open_video(
-            address, reading, timeout, _silence(address)
-        )
+        self._silence = _silence_limit(address)
+        self._container, self._stream = opening.open_video(address, reading, timeout, self._silence)
         try:
             self._describe()
             self._pass_on_settings()
@@ -69,9 +69,8 @@ class Demuxer(Connection):
         text = "demuxer: %s for %s, %s; %s; input options: %s"
         log.debug(text, self.format, address.name, why, track, options)
         device = self._reading.hwaccel or "the CPU, as no --hwaccel was given"
-        log.debug(
-            "decoder: %s, FFmpeg's default for %s, on %s", decoder.name, self.video.codec, device
-        )
+        codec = self.video.codec
+        log.debug("decoder: %s, FFmpeg's default for %s, on %s", decoder.name, codec, device)
 
     def _pass_on_settings(self) -> None:
         decoder, networked = self.video.decoder, self._address.kind == "url"
@@ -92,9 +91,8 @@ class Demuxer(Connection):
             address.protocol.web
             and bool(self.seconds if selection.has_variants(container) else container.size)
         )
-        self.may_jump = bool(container.format.flags & av.format.Flags.ts_discont.value) or (
-            address.kind == "url" and not self.stored
-        )
+        discontinuous = container.format.flags & cast(int, av.format.Flags.ts_discont.value)
+        self.may_jump = bool(discontinuous) or (address.kind == "url" and not self.stored)
         pictures = name.endswith("_pipe") or name in ("image2", "jpeg_mpf")
         self.is_still = self.stored and (pictures or (stream.frames == 1 and not self.seconds))
         self.listed_frames = stream.frames
@@ -110,15 +108,15 @@ class Demuxer(Connection):
         self._list_tracks()
 
     def _list_tracks(self) -> None:
-        container, shelf = self._container, stage()
-        strangers = selection.strangers(container, self._stream)
-        self.video = self._track(self._stream, shelf)
+        container, templates = self._container, stage()
+        foreign = selection.foreign_streams(container, self._stream)
+        self.video = self._track(self._stream, templates)
         self._tracks, listed = {self.video.number: self.video}, []
         for stream in container.streams:
             if stream is self._stream:
                 continue
-            track = self._track(stream, shelf)
-            track.foreign = stream.index in strangers
+            track = self._track(stream, templates)
+            track.foreign = stream.index in foreign
             if isinstance(stream, av.VideoStream) and selection.is_cover(stream):
                 track.kind = "cover"
             unused = track.foreign or track.kind == "video"
@@ -126,11 +124,11 @@ class Demuxer(Connection):
                 listed.append(track)
             if not unused:
                 self._tracks[stream.index] = track
-            elif self.format not in _DECLARE_LENGTH:  # Any track may set their duration.
+            elif self.format not in _FORMATS_WITH_DURATION:  # Any track may set their duration.
                 stream.discard = Discard.all
         self.tracks = listed
 
-    def _track(self, stream: Stream, shelf: av.container.OutputContainer) -> Track:
+    def _track(self, stream: Stream, templates: av.container.OutputContainer) -> Track:
         decoder = stream.codec_context
         codec = decoder.codec.canonical_name if decoder else None
         if stream.type == "data":
@@ -138,14 +136,14 @@ class Demuxer(Connection):
             codec = tag.decode() if tag.isalnum() else getattr(stream, "name", None)
         template = None
         if stream.type == "attachment" or (decoder and stream is not self._stream):
-            template = shelf.add_stream_from_template(stream, opaque=True)
+            template = templates.add_stream_from_template(stream, opaque=True)
         return Track(
             *(stream.index, stream.type, codec, decoder, template),
             *(dict(stream.metadata), stream.disposition, self.may_jump or self._address.live),
         )
 
-    def _demultiplex(self) -> Iterator[Packet]:
-        address, last = self._address, time.monotonic()
+    def _demux(self) -> Iterator[Packet]:
+        last = time.monotonic()
         while True:
             try:
                 for packet in self._container.demux():
@@ -159,7 +157,7 @@ class Demuxer(Connection):
                     raise TimeoutError("it has stopped sending frames") from None
                 time.sleep(_RETRY_SECONDS)
             except av.FFmpegError as error:
-                raise opening.or_timeout(address, error, last, _silence(address)) from None
+                raise opening.or_timeout(self._address, error, last, self._silence) from None
 
     def _follow_codec(self, stream: Stream, known: dict[int, int]) -> None:
         codec = ffmpeg_abi.codec_id(stream)
@@ -176,15 +174,15 @@ class Demuxer(Connection):
         """Detects a change of video codec, after which FFmpeg keeps the old codec's parser."""
         if self.format != "mpegts":
             return False
-        codec, foreign = ffmpeg_abi.codec_id(packet.stream), _FOREIGN_STARTS.get(self.video.codec)
+        codec, foreign = ffmpeg_abi.codec_id(packet.stream), _OTHER_DELIMITERS.get(self.video.codec)
         changed = known.setdefault(packet.stream_index, codec) != codec
         return changed or bool(foreign and foreign in bytes(packet))
 
     def _read(self) -> Iterator[TrackPacket]:
         container, codecs = self._container, dict[int, int]()
-        timers, place = defaultdict[int, adts.Timer](adts.Timer), 0
+        timers, last_pos = defaultdict[int, adts.AdtsTimestamper](adts.AdtsTimestamper), 0
         try:
-            for packet in self._demultiplex():
+            for packet in self._demux():
                 if packet.pts is not None:
                     end = (packet.pts + (packet.duration or 0)) * fraction(packet.time_base)
                     self._end = max(self._end, float(end))
@@ -198,16 +196,16 @@ class Demuxer(Connection):
                     self._follow_codec(packet.stream, codecs)
                 self._whole_packets[packet.stream_index] += not packet.is_corrupt
                 if self.format == "mpegts" and packet.stream is self._stream and packet.pos:
-                    if packet.pos < place:  # FFmpeg held this frame back when the PID changed.
+                    if packet.pos < last_pos:  # FFmpeg held this frame back when the PID changed.
                         log.warning("%s: a frame at a join is lost", self._address.name)
                         continue
-                    place = packet.pos
+                    last_pos = packet.pos
                 track = self._tracks[packet.stream_index]
                 if track.kind == "cover":
                     track.content = track.content or bytes(packet)
                 elif track.codec == "aac" and self.format in ("mpegts", "hls"):
                     timers[track.number].place(packet)
-                elif track.codec in _UNMARKED:
+                elif track.codec in _INTRA_ONLY:
                     packet.is_keyframe = True
                 yield TrackPacket(track, packet)
         except GeneratorExit:  # When Python exits, `av` may be gone already.
@@ -230,7 +228,7 @@ class Demuxer(Connection):
         if self.format == "rtsp" and found and found[0].pts is None:
             reordered = self._stream.codec_context.has_b_frames
             found = super().look_ahead(max(frames, 2 + REORDERED_FRAMES if reordered else 2))
-            if times := [parcel.pts for parcel in found if parcel.pts is not None]:
+            if times := [item.pts for item in found if item.pts is not None]:
                 step = 1 / next(filter(is_rate, self.rates), DEFAULT_RATE)
                 found[0].packet.pts = round((min(times) - step) / self.time_base)
         return found
@@ -251,7 +249,7 @@ class Demuxer(Connection):
                 if short > 2 * _TOLERANCE_SECONDS
                 else None
             )
-        if self.format not in _DECLARE_LENGTH or not self.seconds:
+        if self.format not in _FORMATS_WITH_DURATION or not self.seconds:
             return None
         listed = len(self._stream.index_entries) if self.format == "mov" and not self._sought else 0
         if (lacking := listed - self._whole_packets[self._stream.index]) > 0:

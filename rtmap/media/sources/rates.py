@@ -10,7 +10,7 @@ from .source import DEFAULT_RATE, Packet
 
 _HIGHEST_RATE = 999
 """A higher declared rate is really a container's time base."""
-_COARSE_TICK = Fraction(1, 10000)
+_COARSE_TIME_BASE = Fraction(1, 10000)
 REORDERED_FRAMES = 4
 """B-frames put at most this many frames between a frame's decode and display positions."""
 
@@ -22,13 +22,13 @@ def _standard(rate: Fraction, tolerance: float) -> Fraction:
     return nearest if abs(nearest / rate - 1) < tolerance else rate
 
 
-def is_rate(claim: Fraction) -> bool:
-    return 0 < claim <= _HIGHEST_RATE
+def is_rate(rate: Fraction) -> bool:
+    return 0 < rate <= _HIGHEST_RATE
 
 
-def frame_rate(claims: Iterable[Fraction], times: Sequence[Fraction]) -> Fraction:
+def frame_rate(declared: Iterable[Fraction], times: Sequence[Fraction]) -> Fraction:
     """Returns the first plausible declared rate, or else measures it from the first frames."""
-    for rate in claims:
+    for rate in declared:
         if is_rate(rate):
             return _standard(rate, 1e-4)
     ordered = sorted(set(times))
@@ -51,7 +51,7 @@ class Grid:
         self.time_base, self._tick, self._step = tick, tick, 1 / rate
         self._anchor = Fraction(0)
         self._active = False
-        if times and tick >= _COARSE_TICK and self._step > 4 * tick and self._step % tick:
+        if times and tick >= _COARSE_TIME_BASE and self._step > 4 * tick and self._step % tick:
             if abs(self._nearest(times[0]) - times[0]) > tick / 2:
                 self._anchor = times[0]
             finer = math.lcm(tick.denominator, self._step.denominator)

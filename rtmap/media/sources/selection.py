@@ -67,7 +67,7 @@ def has_variants(container: av.container.InputContainer) -> bool:
     return container.format.name in ("hls", "dash")
 
 
-def strangers(container: av.container.InputContainer, video: av.VideoStream) -> set[int]:
+def foreign_streams(container: av.container.InputContainer, video: av.VideoStream) -> set[int]:
     """Returns the indexes of the streams that belong only to other programmes."""
     programmes = ffmpeg_abi.programmes(container)
     own = next((streams for streams in programmes if video.index in streams), None)

@@ -22,18 +22,18 @@ class Trim:
         self._begin, self._end = begin, end
         self._look_past = _LOOK_PAST_SECONDS[live] if has_others or not live else 0
 
-    def _holds(self, parcel: TrackPacket) -> bool:
-        time = parcel.pts
-        if time is None or parcel.track.kind == "cover":
+    def _in_range(self, item: TrackPacket) -> bool:
+        time = item.pts
+        if time is None or item.track.kind == "cover":
             return True
-        early = self._begin is not None and time < 0 and time + parcel.length <= 0
+        early = self._begin is not None and time < 0 and time + item.length <= 0
         return not early and (self._end is None or time < self._end)
 
     def _frames(self, items: Iterator[Item], decoding: VideoDecoder) -> Iterator[Item]:
-        asides: list[Item] = []
+        metadata: list[Item] = []
         for item in items:
             if not isinstance(item, av.VideoFrame):
-                asides.append(item)
+                metadata.append(item)
                 continue
             base = fraction(item.time_base)
             time = (item.pts or 0) * base
@@ -42,23 +42,23 @@ class Trim:
                 self.reached = True
                 return
             if self._begin is None or time >= self._begin:
-                yield from (*asides, item)
+                yield from (*metadata, item)
             else:
-                yield from (aside for aside in asides if isinstance(aside, Aspect))
-            asides = []
+                yield from (one for one in metadata if isinstance(one, Aspect))
+            metadata = []
 
     def items(
-        self, parcels: Iterator[TrackPacket], decoding: VideoDecoder | None
+        self, packets: Iterator[TrackPacket], decoding: VideoDecoder | None
     ) -> Iterator[Item]:
         """Yields the items within the range. Without `decoding`, video stays as packets."""
-        for parcel in parcels:
-            if parcel.track.kind != "video" or decoding is None:
-                if self._holds(parcel):
-                    yield parcel
+        for item in packets:
+            if item.track.kind != "video" or decoding is None:
+                if self._in_range(item):
+                    yield item
             elif not self.reached:
-                yield from self._frames(decoding.decode(parcel), decoding)
-            if parcel.track.kind == "video" and self._end is not None:
-                time = parcel.pts
+                yield from self._frames(decoding.decode(item), decoding)
+            if item.track.kind == "video" and self._end is not None:
+                time = item.pts
                 past = self.reached if time is None else time >= self._end + self._look_past
                 if past and (self.reached or decoding is None):
                     return

@@ -20,7 +20,7 @@ _LARGEST_EXIF = 1 << 22
 _MOST_EXTENTS = 1 << 18
 
 
-class _Fields:
+class _BoxReader:
     """Reads a box's numbers one after another."""
 
     def __init__(self, box: Box) -> None:
@@ -38,10 +38,10 @@ class _Fields:
 
 
 def _types(meta: Box) -> dict[int, bytes]:
-    count, types = _Fields(table := meta.first(b"iinf")), {}
+    count, types = _BoxReader(table := meta.first(b"iinf")), {}
     count.item()
     for entry in table.after(count.place).find(b"infe"):
-        if (take := _Fields(entry)).version >= 2:
+        if (take := _BoxReader(entry)).version >= 2:
             item, _ = take.item(3), take(2)
             types[item] = take(4).to_bytes(4)
     return types
@@ -50,7 +50,7 @@ def _types(meta: Box) -> dict[int, bytes]:
 def _properties(meta: Box, wanted: int) -> list[Box]:
     """Returns an item's properties, in the order in which they apply."""
     known = list(meta.first(b"iprp", b"ipco").children())
-    for take in map(_Fields, meta.find(b"iprp", b"ipma")):
+    for take in map(_BoxReader, meta.find(b"iprp", b"ipma")):
         size, mask = (2, 0x7FFF) if take.flags & 1 else (1, 0x7F)
         for _ in range(take(4)):
             item, numbers = take.item(), [take(size) & mask for _ in range(take(1))]
@@ -61,16 +61,16 @@ def _properties(meta: Box, wanted: int) -> list[Box]:
 
 def _references(meta: Box, kind: bytes) -> Iterator[tuple[int, list[int]]]:
     table = meta.first(b"iref")
-    size = 4 if _Fields(table).version else 2
+    size = 4 if _BoxReader(table).version else 2
     for reference in table.after(4).find(kind):
-        take = _Fields(reference)
+        take = _BoxReader(reference)
         take.place = 0
         yield take(size), [take(size) for _ in range(take(2))]
 
 
-def _places(meta: Box) -> dict[int, list[Box]]:
+def _extents(meta: Box) -> dict[int, list[Box]]:
     """Returns the extents of each item's data."""
-    take, places, extents = _Fields(meta.first(b"iloc")), {}, 0
+    take, located, extents = _BoxReader(meta.first(b"iloc")), {}, 0
     (offset_size, length_size), (base_size, index_size) = divmod(take(1), 16), divmod(take(1), 16)
     file, inline = Box.file(meta.data), meta.first(b"idat")
     for _ in range(take.item(2)):
@@ -78,19 +78,19 @@ def _places(meta: Box) -> dict[int, list[Box]]:
         holder, _, base, count = inline if method else file, take(2), take(base_size), take(2)
         if (extents := extents + count) > _MOST_EXTENTS:
             raise damaged("HEIF")
-        places[item] = parts = list[Box]()
+        located[item] = parts = list[Box]()
         for _ in range(count):
             take(index_size if take.version else 0)
             start, length = holder.start + base + take(offset_size), take(length_size)
             parts.append(holder._replace(start=start, end=start + length if length else holder.end))
-    return places
+    return located
 
 
 def _exif(meta: Box, types: dict[int, bytes], primary: int) -> bytes:
     owners = dict(_references(meta, b"cdsc"))
     for item in (item for item, kind in types.items() if kind == b"Exif"):
         if primary in owners.get(item, [primary]):
-            data = b"".join(part.read(_LARGEST_EXIF) for part in _places(meta).get(item, [])[:16])
+            data = b"".join(part.read(_LARGEST_EXIF) for part in _extents(meta).get(item, [])[:16])
             return data[4 + int.from_bytes(data[:4]) :].removeprefix(b"Exif\0\0")
     return b""
 
@@ -153,8 +153,8 @@ def is_heif(file: Box) -> bool:
 
 def header(data: bytes) -> Header:
     meta = Box.file(data).first(b"meta").after(4)
-    types, primary = _types(meta), _Fields(meta.first(b"pitm")).item()
-    for take in map(_Fields, meta.find(b"iprp", b"ipco", b"ispe")):
+    types, primary = _types(meta), _BoxReader(meta.first(b"pitm")).item()
+    for take in map(_BoxReader, meta.find(b"iprp", b"ipco", b"ispe")):
         check_size(take(4) or 1, take(4) or 1)
     own, tiles = _properties(meta, primary), dict(_references(meta, b"dimg")).get(primary, [])
     inherited = own + (_properties(meta, tiles[0]) if tiles else [])
@@ -167,7 +167,7 @@ def header(data: bytes) -> Header:
     tags = Tags(int.from_bytes(nclx[2:4]), int.from_bytes(nclx[:2]))
     if not any(kind in _DERIVED for kind in types.values()):
         return Header(photo, tags, may_hold_more=True)
-    if any(part.end > len(data) for tile in tiles[-1:] for part in _places(meta).get(tile, [])):
+    if any(part.end > len(data) for tile in tiles[-1:] for part in _extents(meta).get(tile, [])):
         raise damaged("HEIF")
     decode = functools.partial(_decode_hevc, data)
     for box in inherited:

@@ -30,7 +30,7 @@ Choice = tuple[int, int]
 """One alternative of a U32 field is a bit count and an offset to add."""
 
 
-class _Bits:
+class _BitReader:
     def __init__(self, data: bytes) -> None:
         self._data, self._place = data, 16
 
@@ -67,7 +67,7 @@ class _Bits:
         return tuple((-(n + 1) // 2 if n & 1 else n // 2) / 1e6 for n in coded)
 
 
-def _skip_extras(take: _Bits) -> bool:
+def _skip_extras(take: _BitReader) -> bool:
     """Skips the orientation, which libjxl applies, and the preview. Returns True if animated."""
     take(3)
     if take():
@@ -86,7 +86,7 @@ def _skip_extras(take: _Bits) -> bool:
     return animated
 
 
-def _skip_channel(take: _Bits) -> None:
+def _skip_channel(take: _BitReader) -> None:
     if take():
         return
     kind, _ = take.enum(), take.depth()
@@ -103,7 +103,7 @@ def _power(exponent: float, primaries: Chromaticities) -> icc.Profile:
     return icc.Profile("sdr", primaries, (lambda signal: signal**exponent,) * 3)
 
 
-def _colour(take: _Bits) -> tuple[int, icc.Profile] | None:
+def _colour(take: _BitReader) -> tuple[int, icc.Profile] | None:
     """Returns the transfer's code point and the colour space, or None for an ICC profile."""
     if take():
         return SRGB_TRANSFER, icc.like_srgb(PRIMARIES["bt709"])
@@ -162,7 +162,7 @@ def header(data: bytes) -> Header:
         head = file.first(b"jxlc").read(_HEAD_BYTES)
         for part in file.find(b"jxlp"):
             head += part.after(4).read(max(_HEAD_BYTES - len(head), 0))
-    take = _Bits(head)
+    take = _BitReader(head)
     check_size(*take.size())
     photo = Photo(exif=_exif(file), gain_map=bool(file.first(b"jhgm").kind))
     bits, transfer, photo.profile = 8, SRGB_TRANSFER, icc.like_srgb(PRIMARIES["bt709"])

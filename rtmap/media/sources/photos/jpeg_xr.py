@@ -16,7 +16,14 @@ from .header import Header, damaged, library, widened
 
 MAGIC = b"II\xbc"
 
-_FORMAT, _TURN, _WIDTH, _HEIGHT, _OFFSET, _BYTES = 0xBC01, 0xBC02, 0xBC80, 0xBC81, 0xBCC0, 0xBCC1
+_FORMAT, _ORIENTATION, _WIDTH, _HEIGHT, _OFFSET, _BYTES = (
+    0xBC01,
+    0xBC02,
+    0xBC80,
+    0xBC81,
+    0xBCC0,
+    0xBCC1,
+)
 _XMP, _COLOUR_SPACE, _XBOX_PQ = 700, 0xA001, 2084
 _GREY, _RGB, _TEN_BITS = 0, 7, 9
 _LIGHT_DEPTHS = (3, 4, 6, 7)
@@ -41,7 +48,9 @@ _FORMATS = {
 its conversions shear pictures of odd width. Ten-bit pixels are requested as plain 32-bit words."""
 
 
-def _decode(stream: bytes, kind: tuple[int, int], size: tuple[int, int], turn: int) -> NDArray[Any]:
+def _decode(
+    stream: bytes, kind: tuple[int, int], size: tuple[int, int], orientation: int
+) -> NDArray[Any]:
     """Decodes the codestream from a minimal container of its own, without alpha or metadata."""
     fields = {_FORMAT: Field.of(BYTE, *_FORMATS[kind])}
     numbers = {_WIDTH: size[0], _HEIGHT: size[1], _OFFSET: 8, _BYTES: len(stream)}
@@ -54,8 +63,8 @@ def _decode(stream: bytes, kind: tuple[int, int], size: tuple[int, int], turn: i
     if kind[1] == _TEN_BITS:
         words = pixels.view(np.uint32)
         pixels = widened(np.dstack([(words >> n & 1023).astype("<u2") for n in (20, 10, 0)]), 10)
-    pixels = np.rot90(pixels, -1) if turn & 4 else pixels
-    return pixels[:: -1 if turn & 1 else 1, :: -1 if turn & 2 else 1]
+    pixels = np.rot90(pixels, -1) if orientation & 4 else pixels
+    return pixels[:: -1 if orientation & 1 else 1, :: -1 if orientation & 2 else 1]
 
 
 def header(data: bytes) -> Header:
@@ -79,5 +88,7 @@ def header(data: bytes) -> Header:
         tags = tags.naming("pq", "bt2020")
     else:
         photo.take_profile(exif.content(fields, exif.ICC_PROFILE))
-    turn = exif.number(fields, _TURN)
-    return Header(photo, tags, functools.partial(_decode, stream, kind, (width, height), turn))
+    orientation = exif.number(fields, _ORIENTATION)
+    return Header(
+        photo, tags, functools.partial(_decode, stream, kind, (width, height), orientation)
+    )
