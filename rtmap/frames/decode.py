@@ -88,10 +88,8 @@ class Input(NamedTuple):
         if self.signal == DOLBY_VISION:
             log.debug("colour: Dolby Vision profile 5, by each frame's RPU")
             return
-        parts = []
-        for name, value, code, known in zip(
-            Signal._fields, self.signal, self.tags, _CODES, strict=True
-        ):
+        parts, rows = [], zip(Signal._fields, self.signal, self.tags, _CODES, strict=True)
+        for name, value, code, known in rows:
             why = f"tag {code}" if code in known else f"assumed; tag {code}"
             if getattr(self.overrides, name, None):
                 why = f"--input-{name}"

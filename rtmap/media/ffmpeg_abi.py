@@ -32,8 +32,8 @@ _POINTER_SLOTS: dict[tuple[object, ...], tuple[int, int]] = {
     ("19.0", 63, 63): (1, 1),
     ("19.1", 63, 63): (2, 0),
 }
-"""For each checked release, the word of PyAV's container and of its stream that points to FFmpeg's
-structure. To add a release, enter it here and run tests/media/test_ffmpeg_abi.py with it."""
+"""Each checked release gives the word of PyAV's container, and of its stream, that points to
+FFmpeg's structure. To add a release, enter it here and run tests/media/test_ffmpeg_abi.py on it."""
 _SEARCH_CHILDREN, _SEARCH_FAKE_OBJ = 1, 2
 _NESTED_PROTOCOLS = (b"tcp", b"tls", b"udp", b"http", b"rtmp")
 """Other protocols open these internally, and pass their options on to them."""

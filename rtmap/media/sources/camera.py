@@ -104,9 +104,7 @@ class Camera(Connection):
         self._rows = [] if name in CODED_FORMATS else v4l2.rows(name, given.width, given.height)
         self.video = Track(0, "video", decoder.name, decoder)
         self.refreshes = name not in ("h264", "hevc")
-        log.debug(
-            "demuxer: v4l2 for %s, read directly because FFmpeg's device lacks P010", self._name
-        )
+        log.debug("demuxer: v4l2 for %s, read directly, as FFmpeg's lacks P010", self._name)
         log.debug("decoder: %s for %s, the best fit to the request; %s", decoder.name, name, offers)
 
     def _decoder(self) -> av.VideoCodecContext:

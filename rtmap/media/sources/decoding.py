@@ -24,7 +24,7 @@ _LEAST_STEP = Fraction(1, 1000)
 """Matroska keeps milliseconds, so frames must be this far apart to stay distinct."""
 _PIXEL_RATE_OF_ONE_THREAD = 1920 * 1080 * 31
 """A live source with more pixels per second gets frame threads, which each add a frame of delay."""
-_MOST_PACKETS_WITHOUT_FRAME = 300
+_FIRST_FRAME_PACKETS = 300
 """A live source fails if this many packets give no frame."""
 _CODECS_WITH_CAPTIONS = ("h264", "hevc", "mpeg2video", "av1")
 
@@ -79,11 +79,7 @@ class VideoDecoder:
             item.track.decoder.flush_buffers()
             self._first_key = item.packet.pts
         self._packets_sent += 1
-        if (
-            self._live
-            and self._packets_sent > _MOST_PACKETS_WITHOUT_FRAME
-            and not self.losses.frames
-        ):
+        if self._live and self._packets_sent > _FIRST_FRAME_PACKETS and not self.losses.frames:
             raise RtmapError("no frame of it could be decoded")
         self.losses.sent(item)
         yield from self._receive(item.packet)

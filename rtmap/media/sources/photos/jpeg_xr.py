@@ -16,14 +16,8 @@ from .header import Header, damaged, library, widened
 
 MAGIC = b"II\xbc"
 
-_FORMAT, _ORIENTATION, _WIDTH, _HEIGHT, _OFFSET, _BYTES = (
-    0xBC01,
-    0xBC02,
-    0xBC80,
-    0xBC81,
-    0xBCC0,
-    0xBCC1,
-)
+_FORMAT, _ORIENTATION = 0xBC01, 0xBC02
+_WIDTH, _HEIGHT, _OFFSET, _BYTES = 0xBC80, 0xBC81, 0xBCC0, 0xBCC1
 _XMP, _COLOUR_SPACE, _XBOX_PQ = 700, 0xA001, 2084
 _GREY, _RGB, _TEN_BITS = 0, 7, 9
 _LIGHT_DEPTHS = (3, 4, 6, 7)
@@ -89,6 +83,5 @@ def header(data: bytes) -> Header:
     else:
         photo.take_profile(exif.content(fields, exif.ICC_PROFILE))
     orientation = exif.number(fields, _ORIENTATION)
-    return Header(
-        photo, tags, functools.partial(_decode, stream, kind, (width, height), orientation)
-    )
+    decode = functools.partial(_decode, stream, kind, (width, height), orientation)
+    return Header(photo, tags, decode)
