@@ -51,7 +51,7 @@ def write_hdr10(frames: Iterable[av.VideoFrame], path: Path) -> None:
     except (av.FFmpegError, OSError) as error:
         raise failure("write", path, error) from error
     finally:
-        draft.discard()
+        draft.close()
 
 
 def _before_and_after(clip: Path, look: Mapping[str, Any]) -> sheet.Picture:

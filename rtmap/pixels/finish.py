@@ -182,7 +182,8 @@ def _paled(arithmetic: Arithmetic, look: Finish, black: Values, *given: Values) 
     white = over * least * _PALING_RATE + heat * _HEAT_RATE
     bend = over + (1 - look.knee)
     inverse = arithmetic.divide(1, (top + white) * bend)
-    gain = (top * bend - over * over) * inverse
+    # The bounds make the gain exactly 1 where nothing is to change, however rough the division.
+    gain = clamp((top * bend - over * over) * inverse, 1 - (over + white) * 1e3, 1)
     lack = (peak - blue) * (bend * inverse)
     blue = blue - white * _BLUE_LAG * (lack * lack)
     grey = (white - black) * gain + black

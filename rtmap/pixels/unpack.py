@@ -249,5 +249,6 @@ def _into_gamut(knee: Values, red: Values, green: Values, blue: Values, value: V
     green = green + at_least(no_red * _GREEN_FOR_RED - at_least(green, 0), 0)
     beyond = np.maximum(value * knee - smallest([red, green, blue]), 0)
     grey = beyond * beyond / (value * knee + beyond)
-    gain = value / (grey * (1 - _GREY_KEPT) + value)
+    unwanted = grey * (1 - _GREY_KEPT)
+    gain = 1 - unwanted / (unwanted + value)
     return [(x + grey) * gain for x in (red, green, blue, value)]

@@ -224,12 +224,14 @@ def test_interlaced_chroma_stays_within_its_field():
 @pytest.mark.parametrize("neighbour", [(4000, 4000, 4000), (50, 0, 0)], ids=["bright", "wide"])
 def test_a_masked_branch_leaves_the_other_pixels_of_its_run_alone(neighbour, bit_depth):
     """Otherwise, the stale samples past a row's end would change the picture from run to run."""
-    plain = video.convert(clips.scene(10), "bt709", "bt2020")
-    mixed = plain.copy()
-    mixed[:, ::8] = neighbour
-    options = {"input_transfer": "pq", "adaptation": 0, "bit_depth": bit_depth}
+    plain = video.convert(SCENE / 10, "bt709", "bt2020")
+    plain[:, ::8] = plain[0, 0]
+    gathered, scattered = plain.copy(), plain.copy()
+    # Both pictures have the same samples, and so the same key.
+    gathered[:8, ::8] = scattered[:64, :16:8] = neighbour
+    options = {"backend": "cpu", "input_transfer": "pq", "adaptation": 0, "bit_depth": bit_depth}
     a, b = (
-        rtmap.tonemap(np.uint16(65535 * video.to_signal(x, "pq")), backend="cpu", **options)
-        for x in (plain, mixed)
+        rtmap.tonemap(np.uint16(65535 * video.to_signal(nits, "pq")), **options)
+        for nits in (gathered, scattered)
     )
-    assert (a[:, 4::8] == b[:, 4::8]).all()
+    assert (a == b)[gathered == scattered].all()

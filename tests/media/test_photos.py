@@ -20,10 +20,8 @@ from .. import clips, system
 from ..reference import video
 from . import boxes, profiles
 from .boxes import TILE, box
+from .photos import NITS, SDR, jpeg_with_gain_map
 from .profiles import CURVES, SRGB, profile, table
-
-NITS = clips.scene(40, 120, 100).clip(0, 900)
-SDR = np.uint8(255 * video.to_signal(NITS, "sdr"))
 
 
 @pytest.fixture(autouse=True)
@@ -197,17 +195,6 @@ def test_sdr_tiles_with_a_profile_and_a_gain_map(rtmap_command):
     assert "maker's own SDR version" in said
     assert "--input-transfer" not in said
     assert clips.psnr(clips.picture("out.png"), managed(with_profile("png", SDR, icc))) > 42
-
-
-def jpeg_with_gain_map():
-    def segment(marker, body):
-        return struct.pack(">BBH", 255, marker, len(body) + 2) + body
-
-    plain = bytes(imagecodecs.jpeg8_encode(SDR, 95))
-    xmp = b'http://ns.adobe.com/xap/1.0/\0<x xmlns:hdrgm="http://ns.adobe.com/hdr-gain-map/1.0/"/>'
-    return (
-        plain[:2] + segment(0xE2, b"MPF\0") + plain[2:] + plain[:2] + segment(0xE1, xmp) + plain[2:]
-    )
 
 
 def test_a_jpeg_with_a_gain_map_is_kept_as_its_maker_made_it(rtmap_command):

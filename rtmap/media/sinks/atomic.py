@@ -70,8 +70,6 @@ class Draft:
             self.path.unlink()
         self._release()
 
-    discard = close  # Only demo/showcase.py still uses this name.
-
     def _release(self) -> None:
         lock, self._lock = self._lock, None
         if lock:
