@@ -2,13 +2,13 @@
 
 import contextlib
 import time
-from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from . import sheet
-from .colour.signal import Overrides
 from .errors import UsageError
 from .frames.decode import linear_light
+from .look import MapperOptions
 from .mapper import Clipper, ToneMapper
 from .media.sinks.geometry import Geometry, Orientation
 from .media.sources.source import Source
@@ -20,26 +20,22 @@ _TILE_PIXELS = (400, 640)
 _TIMED_RUNS = 5
 
 
-def compare(source: Source, look: Mapping[str, Any]) -> tuple[sheet.Picture, list[dict[str, Any]]]:
+def compare(source: Source, look: MapperOptions) -> tuple[sheet.Image, list[dict[str, Any]]]:
     """The sheet for the source's first frame, and each tile's figures."""
     frame = source.first
-    light = linear_light(frame, Overrides.from_arguments(look))
+    light = linear_light(frame, look.overrides)
     width, height = Orientation.of(frame).apply((frame.width, frame.height))
     tile = max(min(width, _TILE_PIXELS[1] * width // max(width, height)), _TILE_PIXELS[0])
     geometry = Geometry(frame, source.pixel_aspect, (tile, 0), square=True)
-    plain: dict[str, Any] = {**look, "paper": False, "pixel_format": "rgb24"}
-    unchanged: dict[str, Any] = {**plain, "adaptation": None, "exposure": 0}
     mappers: dict[str, ToneMapper] = {
-        "no mapping": Clipper(**unchanged),
-        "auto": ToneMapper(**plain),
+        "no mapping": Clipper._of(look.without_look(), "rgb24"),
+        "auto": ToneMapper._of(replace(look, paper=False), "rgb24"),
     }
-    mappers |= {
-        name: ToneMapper(**{**look, "operator": name}, pixel_format="rgb24") for name in OPERATORS
-    }
+    mappers |= {name: ToneMapper._of(replace(look, operator=name), "rgb24") for name in OPERATORS}
     tiles, rows = [], []
     for name, mapper in mappers.items():
         result, times = mapper._shares_notes_with(mappers["auto"]).process(frame), []
-        for _ in range(1 if look["paper"] else _TIMED_RUNS):
+        for _ in range(1 if look.paper else _TIMED_RUNS):
             start = time.perf_counter()
             mapper.process(frame)
             times.append(1000 * (time.perf_counter() - start))

@@ -13,8 +13,8 @@ from .errors import UsageError
 from .frames import pictures
 from .frames.decode import Input
 from .kernels.taichi import runtime
-from .look import Choices, Look, style_of
-from .mapper_options import MapperOptions
+from .look import Look, MapperOptions
+from .look.styles import style_of
 from .media.sources.source import Source
 from .pipeline import Pipeline
 from .pixels.sampling import Thumbnail
@@ -39,11 +39,12 @@ class _HeldMeter(NamedTuple):
 class _HeldLook(Look):
     """Plans for one scene, whatever picture it is given."""
 
-    def __init__(self, choices: Choices, signal: Signal, light: Thumbnail) -> None:
-        if choices.operator == "flash" or (signal.graded and choices.operator == "auto"):
-            # Its one local part is left out.
-            choices = replace(choices, operator="flash", params={"texture": 0, **choices.params})
-        super().__init__(choices, style_of(signal))
+    def __init__(self, options: MapperOptions, signal: Signal, light: Thumbnail) -> None:
+        if options.operator == "flash" or (signal.graded and options.operator == "auto"):
+            # The texture is Flash's one local part, which a table cannot hold.
+            params = {"texture": 0, **(options.params or {})}
+            options = replace(options, operator="flash", params=params)
+        super().__init__(options, style_of(signal))
         picture = pictures.from_array(np.moveaxis(light[:3], 0, -1))
         self._scene = super().meter(signal).read(picture, light, None)
 
@@ -61,8 +62,8 @@ class _HeldLook(Look):
 class _HeldPipeline(Pipeline):
     """The kernels of a conversion fill the table, so the two cannot differ."""
 
-    def __init__(self, choices: Choices, backend: str, look: Look) -> None:
-        super().__init__(choices, backend)
+    def __init__(self, options: MapperOptions, look: Look) -> None:
+        super().__init__(options)
         self._look = look
 
     def _look_for(self, signal: Signal) -> Look:
@@ -71,12 +72,12 @@ class _HeldPipeline(Pipeline):
 
 def _measure(clip: Source, options: MapperOptions) -> tuple[Signal, Thumbnail]:
     """Frames from all over the clip, without their bars, as one picture."""
-    first = Input.of_frame(clip.first, options.overrides())
+    first = Input.of_frame(clip.first, options.overrides)
     for note in first.notes:
         log.info("%s", note)
-    look, parts = Look(options.choices(), style_of(first.signal)), list[Thumbnail]()
+    look, parts = Look(options, style_of(first.signal)), list[Thumbnail]()
     for frame in spots(clip):
-        given = Input.of_frame(frame, options.overrides())
+        given = Input.of_frame(frame, options.overrides)
         thumbnail = given.thumbnail(_SAMPLES, options.paper)
         part = look.meter(first.signal).read(given.picture, thumbnail, None).thumbnail
         if not parts or part.shape == parts[0].shape:
@@ -87,17 +88,17 @@ def _measure(clip: Source, options: MapperOptions) -> tuple[Signal, Thumbnail]:
 def _unmeasured(options: MapperOptions) -> tuple[Signal, Thumbnail]:
     if options.input_transfer is None:
         raise UsageError("say what the table is for: --input-transfer, or --from CLIP")
-    signal, _ = interpret(Tags(), options.overrides(), rgb=True, floating=False, height=0)
+    signal, _ = interpret(Tags(), options.overrides, rgb=True, floating=False, height=0)
     return signal, Input.of_array(_GREY, Overrides()).thumbnail(None)
 
 
 def _look(options: MapperOptions, signal: Signal, light: Thumbnail, measured: bool) -> _HeldLook:
     if signal.transfer in ("linear", "scrgb"):
         raise UsageError("a table covers signals from 0 to 1, and linear light has no top")
-    choices, fixed = options.choices(), not measured
+    fixed = not measured
     if fixed and signal.graded and not options.paper and options.adaptation is None:
-        choices = MapperOptions.checked(options.keywords() | {"adaptation": 0}).choices()
-    look = _HeldLook(choices, signal, light)
+        options = replace(options, adaptation=0)
+    look = _HeldLook(options, signal, light)
     with runtime.session(runtime.resolve(options.backend)):  # Some plans run kernels.
         is_local = look.is_local
     if is_local and options.operator == "flash":
@@ -108,7 +109,7 @@ def _look(options: MapperOptions, signal: Signal, light: Thumbnail, measured: bo
             f"{name} is a local operator: a pixel's result depends on its surroundings, "
             "which a table cannot see. Use --operator flash"
         )
-    if fixed and not look.passes_through and choices.adaptation != 0:
+    if fixed and not look.passes_through and options.adaptation != 0:
         raise UsageError("a curve that adapts needs light to adapt to: give --from CLIP")
     return look
 
@@ -131,7 +132,7 @@ def table(options: MapperOptions, size: int, clip: Source | None) -> tuple[Signa
     overrides = Overrides(signal.transfer, signal.primaries)
     given = Input.of_array(lattice.reshape(size, size * size, 3), overrides)
     result = pictures.new_array(size * size, size, 16)
-    pipeline = _HeldPipeline(options.choices(), options.backend, look)
+    pipeline = _HeldPipeline(options, look)
     pipeline.map(given, None, pictures.from_array(result))
     return signal, result.reshape(-1, 3) / 65535
 

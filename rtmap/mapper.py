@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .frames import pictures, sizes
 from .frames.decode import Input
 from .frames.recycler import Recycler
-from .mapper_options import MapperOptions
+from .look import MapperOptions
 from .operators.parameters import check, choice
 from .options import NUMBER, array_of, wrong
 from .pipeline import ClippingPipeline, Pipeline
@@ -45,6 +45,8 @@ class ToneMapper:
     """
 
     _PIPELINE = Pipeline
+    _size: tuple[int, int] | None = None
+    _given_order, _bit_depth = "rgb", 8
 
     def __init__(
         self,
@@ -66,14 +68,22 @@ class ToneMapper:
     ) -> None:
         options = MapperOptions.checked(locals())
         self.size = size
-        self._overrides = options.overrides()
         pixel_format = check("pixel_format", choice(*pictures.OUTPUT_FORMATS), pixel_format)
-        self._recycler = Recycler(pixel_format)
         given = "rgb24" if input_pixel_format is None else input_pixel_format
         self._given_order = check("input_pixel_format", choice("rgb24", "bgr24"), given)[:3]
-        self._result_order = "bgr" if pixel_format == "bgr24" else "rgb"
         self._bit_depth = int(check("bit_depth", choice("8", "16"), bit_depth))
-        self._pipeline = self._PIPELINE(options.choices(), options.backend)
+        self._start(options, pixel_format)
+
+    @classmethod
+    def _of(cls, options: MapperOptions, pixel_format: str) -> Self:
+        """Makes a mapper from options that have been checked."""
+        return cls.__new__(cls)._start(options, pixel_format)
+
+    def _start(self, options: MapperOptions, pixel_format: str) -> Self:
+        self._overrides, self._recycler = options.overrides, Recycler(pixel_format)
+        self._result_order = "bgr" if pixel_format == "bgr24" else "rgb"
+        self._pipeline = self._PIPELINE(options)
+        return self
 
     @property
     def backend(self) -> str:

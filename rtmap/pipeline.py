@@ -8,8 +8,9 @@ from .colour.signal import Signal
 from .frames.decode import Input
 from .kernels import apply, measure, scale
 from .kernels.taichi import memory, runtime
-from .look import SDR, Choices, Look, style_of
+from .look import Look, MapperOptions
 from .look.look import Rendering
+from .look.styles import SDR, style_of
 from .pixels import pack
 from .pixels.picture import Bytes, Picture
 from .pixels.sampling import InputFormat, Lattice, Thumbnail
@@ -31,9 +32,9 @@ class Held(NamedTuple):
 
 
 class Pipeline:
-    def __init__(self, choices: Choices, backend: str) -> None:
-        self.choices = choices
-        self.backend = runtime.resolve(backend)
+    def __init__(self, options: MapperOptions) -> None:
+        self.options = options
+        self.backend = runtime.resolve(options.backend)
         self.said: set[str] = set()
         self._stream: tuple[Signal, Look, Meter] | None = None
         self.last: tuple[Scene | None, Rendering] | None = None
@@ -43,7 +44,7 @@ class Pipeline:
         self._stream = None
 
     def _look_for(self, signal: Signal) -> Look:
-        look = Look(self.choices, style_of(signal))
+        look = Look(self.options, style_of(signal))
         if look.passes_through:
             self.say("the input is SDR, so it passes through; name an operator to enhance it")
         return look
@@ -57,6 +58,7 @@ class Pipeline:
     def _stream_of(self, given: Input) -> tuple[Look, Meter]:
         self.say(*given.notes)
         if self._stream is None or self._stream[0] != given.signal:
+            given.log_colour()
             look = self._look_for(given.signal)
             self._stream = given.signal, look, look.meter(given.signal)
         return self._stream[1:]
@@ -96,7 +98,7 @@ class Pipeline:
             self._apply(memory.Readable(device, given.picture), given, look, scene, result)
 
     def _source(self, readable: memory.Readable, given: Input, look: Look) -> InputFormat:
-        return given._replace(picture=readable.picture).source(self.choices.paper, look.cautious)
+        return given._replace(picture=readable.picture).source(self.options.paper, look.cautious)
 
     def _thumbnail(self, readable: memory.Readable, given: Input, look: Look) -> Thumbnail:
         source = self._source(readable, given, look)
@@ -127,4 +129,4 @@ class ClippingPipeline(Pipeline):
     """No tone mapping: light above diffuse white is clipped."""
 
     def _look_for(self, signal: Signal) -> Look:
-        return Look(self.choices, SDR)
+        return Look(self.options, SDR)

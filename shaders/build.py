@@ -6,7 +6,9 @@ from textwrap import fill
 
 from rtmap.colour import fits, transfer
 from rtmap.colour.matrices import PRIMARIES, convert_primaries
-from rtmap.look import DEFAULT_SMOOTHING_SECONDS, GRADED, fit, look
+from rtmap.look import fit, look
+from rtmap.look.options import DEFAULT_SMOOTHING_SECONDS
+from rtmap.look.styles import GRADED
 from rtmap.operators import OPERATORS, dawn, naka_rushton
 from rtmap.operators.parameters import settle
 from rtmap.pixels import finish, sampling, unpack

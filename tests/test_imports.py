@@ -21,7 +21,6 @@ LAYERS = [
     "operators",
     "look",
     "pipeline",
-    "mapper_options",
     "mapper",
     "quality",
     "media",

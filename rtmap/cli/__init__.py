@@ -47,7 +47,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         status, _Interrupt.handled = 130, True
         with contextlib.suppress(KeyboardInterrupt):
             messages.say("error" if messages.as_json else "note", "interrupted", status=status)
-            messages.deliver(hurry=True)
+            messages.deliver(briefly=True)
     return status
 
 

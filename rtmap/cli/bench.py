@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from ..errors import UsageError
-from ..mapper_options import MapperOptions
+from ..look import MapperOptions
 from ..media.options import parse_size
 from ..preview.controls import OPERATOR_NAMES
 from . import flags

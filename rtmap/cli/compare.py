@@ -3,7 +3,7 @@
 import contextlib
 from argparse import Namespace
 
-from ..mapper_options import MapperOptions
+from ..look import MapperOptions
 from ..media.options import OutputOptions
 from . import flags
 from .flags import Parser
@@ -27,7 +27,7 @@ def run(options: Namespace) -> None:
 
     check_picture(options.sheet, options)
     with contextlib.closing(open_input(options)) as source:
-        sheet, rows = compare.compare(source, MapperOptions.checked(vars(options)).keywords())
+        sheet, rows = compare.compare(source, MapperOptions.checked(vars(options)))
     save_picture(options.sheet, sheet, options.overwrite)
     print_report(
         options, rows, "\n".join(f"{row['operator']:12}{compare.figures(row)}" for row in rows)

@@ -3,7 +3,7 @@
 from argparse import Namespace
 from pathlib import Path
 
-from ..mapper_options import MapperOptions
+from ..look import MapperOptions
 from ..media.options import OutputOptions
 from . import flags
 from .console import ProgressBar
@@ -23,6 +23,6 @@ def add_arguments(parser: Parser) -> None:
 def run(options: Namespace) -> None:
     from ..demo.showcase import demo
 
-    look = MapperOptions.checked(vars(options)).keywords()
+    look = MapperOptions.checked(vars(options))
     with ProgressBar(options.quiet) as progress:
         demo(options.folder and Path(options.folder), look, options.overwrite, progress)

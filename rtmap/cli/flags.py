@@ -3,7 +3,7 @@
 import argparse
 import textwrap
 
-from ..mapper_options import MapperOptions
+from ..look import MapperOptions
 from ..media.options import InputOptions
 from ..operators import OPERATORS
 from ..options import Options

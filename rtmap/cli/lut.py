@@ -4,7 +4,7 @@ import contextlib
 from argparse import Namespace
 
 from ..errors import UsageError
-from ..mapper_options import MapperOptions
+from ..look import MapperOptions
 from ..media.options import OutputOptions
 from . import flags
 from .flags import Parser

@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from ..errors import UsageError
-from ..mapper_options import MapperOptions
+from ..look import MapperOptions
 from ..media.options import InputOptions, OutputOptions
 from ..preview.controls import help_lines
 from . import console, flags
@@ -47,7 +47,7 @@ def run(options: Namespace) -> int:
 
     _check(options)
     look, reading = (
-        MapperOptions.checked(vars(options)).keywords(),
+        MapperOptions.checked(vars(options)),
         InputOptions.checked(vars(options)),
     )
     writing = OutputOptions.checked(vars(options))

@@ -2,8 +2,7 @@
 
 from argparse import Namespace
 
-from ..colour.signal import Overrides
-from ..mapper_options import MapperOptions
+from ..look import MapperOptions
 from ..media.options import OutputOptions
 from . import flags
 from .console import ProgressBar
@@ -31,14 +30,12 @@ def run(options: Namespace) -> None:
 
     if options.plot:
         check_picture(options.plot, options)
-    source, overrides = open_input(options), Overrides.from_arguments(vars(options))
-    report = probe.describe(source, overrides)
+    look, source = MapperOptions.checked(vars(options)), open_input(options)
+    report = probe.describe(source, look.overrides)
     graded = report["transfer"] not in ("sdr", "linear")
     with ProgressBar(options.quiet or not options.plot) as progress:
         moments = []
-        for moment in probe.measure(
-            source, overrides, options.smoothing, every_frame=bool(options.plot)
-        ):
+        for moment in probe.measure(source, look, every_frame=bool(options.plot)):
             moments.append(moment)
             progress(len(moments), report["frames"])
     report["light"] = probe.summarise(moments, graded)

@@ -1,8 +1,7 @@
 """Works out what a picture's code values mean, from its tags and the user's overrides."""
 
-from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..errors import RtmapError, UsageError
 from .logs import LOG_CURVES
@@ -83,11 +82,6 @@ class Overrides(NamedTuple):
     transfer: str | None = None
     primaries: str | None = None
     range: str | None = None
-
-    @classmethod
-    def from_arguments(cls, arguments: Mapping[str, Any]) -> "Overrides":
-        """Takes the arguments named input_transfer, input_primaries and input_range."""
-        return cls(*(arguments[f"input_{name}"] for name in cls._fields))
 
     def check(self) -> "Overrides":
         for name, value, choices in zip(

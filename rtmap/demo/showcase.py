@@ -3,9 +3,8 @@
 import contextlib
 import itertools
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import av
 
@@ -13,6 +12,7 @@ from .. import sheet
 from ..errors import RtmapError
 from ..jobs.conversion import convert
 from ..jobs.job import Progress
+from ..look import MapperOptions
 from ..mapper import Clipper, ToneMapper
 from ..media.address import failure, file_url
 from ..media.sinks import atomic
@@ -54,10 +54,10 @@ def write_hdr10(frames: Iterable[av.VideoFrame], path: Path) -> None:
         draft.close()
 
 
-def _before_and_after(clip: Path, look: Mapping[str, Any]) -> sheet.Picture:
+def _before_and_after(clip: Path, look: MapperOptions) -> sheet.Image:
     mappers = {
-        "Before: HDR10, clipped at white": Clipper(backend=look["backend"], pixel_format="rgb24"),
-        "After: rtmap": ToneMapper(**look, pixel_format="rgb24"),
+        "Before: HDR10, clipped at white": Clipper._of(look.without_look(), "rgb24"),
+        "After: rtmap": ToneMapper._of(look, "rgb24"),
     }
     pictures = []
     with av.open(file_url(clip)) as container:
@@ -71,12 +71,12 @@ def _before_and_after(clip: Path, look: Mapping[str, Any]) -> sheet.Picture:
 
 
 def demo(
-    folder: Path | None, look: Mapping[str, Any], overwrite: bool, progress: Progress | None
+    folder: Path | None, look: MapperOptions, overwrite: bool, progress: Progress | None
 ) -> None:
     if folder is None:
         folders = (Path(f"rtmap-demo-{n}" if n > 1 else "rtmap-demo") for n in itertools.count(1))
         folder = next(path for path in folders if overwrite or not path.exists())
-    ToneMapper(**look)  # A wrong setting should not wait for the render.
+    ToneMapper._of(look, "rgb24")  # A missing backend should not wait for the render.
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -86,7 +86,7 @@ def demo(
         atomic.check_target(path, overwrite)
     log.info("rendering a %d-second HDR10 scene", FRAMES // scene.RATE)
     write_hdr10(scene.pan(*_SIZE, FRAMES, _TRACED_HEIGHT), hdr)
-    convert(hdr, sdr, **look, overwrite=overwrite, progress=progress)
+    convert(hdr, sdr, **vars(look), overwrite=overwrite, progress=progress)
     save_picture(picture, _before_and_after(hdr, look), overwrite)
     log.info("the HDR10 source: %s", hdr)
     log.info("the SDR result:   %s", sdr)

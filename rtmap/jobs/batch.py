@@ -6,15 +6,14 @@ import os
 import time
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from ..colour.signal import Overrides
 from ..errors import RtmapError, UsageError
 from ..frames.decode import Input
+from ..look import MapperOptions
 from ..media.address import Name, failure, input_address, output_address
 from ..media.options import InputOptions, OutputOptions
 from ..media.sinks import atomic, lock_file
@@ -70,7 +69,7 @@ def output_names(inputs: list[Path], video_suffix: str) -> dict[Path, Path]:
 
 def _examine(job: Job, _: Progress | None) -> tuple[str | None, bool]:
     """Returns the reason to skip a file, if there is one, and whether the file is a still."""
-    overrides = Overrides.from_arguments(job.look)
+    overrides = job.look.overrides
     header = None if job.origin.format else stills.header(Path(job.origin.name))
     if header and header.is_sdr and overrides.transfer in (None, "sdr"):
         return survey.GAIN_MAP if header.photo.gain_map else survey.SDR, True
@@ -106,7 +105,7 @@ class Batch:
         output: Name,
         reading: InputOptions,
         writing: OutputOptions,
-        look: Mapping[str, Any],
+        look: MapperOptions,
     ) -> None:
         if (address := output_address(output, writing.format)).live:
             raise UsageError(f"the input is a folder, so {address.name} must be one too")

@@ -7,7 +7,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
-from ..mapper_options import MapperOptions
+from ..look import MapperOptions
 from ..media.address import Name, input_address, output_address
 from ..media.options import InputOptions, OutputOptions
 from ..options import wrong
@@ -54,7 +54,7 @@ def convert(
     input, output = _name("input", input), _name("output", output)
     if not (progress is None or callable(progress) or str(progress) in STYLES):
         raise wrong("progress", f"a function or one of {', '.join(STYLES)}", progress)
-    look = MapperOptions.checked({"operator": operator, "backend": backend, **options}).keywords()
+    look = MapperOptions.checked({"operator": operator, "backend": backend, **options})
     reading, writing = InputOptions.checked(options), OutputOptions.checked(options)
     cluster = ClusterOptions.checked(options)
     with contextlib.ExitStack() as stack:

@@ -3,13 +3,12 @@
 import contextlib
 import logging
 import os
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ..errors import UsageError
-from ..look import DEFAULT_LOOKAHEAD_SECONDS
+from ..look.options import DEFAULT_LOOKAHEAD_SECONDS, MapperOptions
 from ..media.address import Address, Name, is_numbered, members
 from ..media.options import InputOptions, OutputOptions
 from ..media.policy import LivePolicy
@@ -42,8 +41,7 @@ class Job:
     target: Address
     reading: InputOptions
     writing: OutputOptions
-    look: Mapping[str, Any]
-    """These are the keyword arguments of `ToneMapper`."""
+    look: MapperOptions
 
     def encoding(self, policy: LivePolicy | None = None) -> AnyEncoding:
         """Chooses the encoding, and refuses an output that must not be written."""
@@ -60,7 +58,7 @@ class Job:
     def mapper(self, encoding: AnyEncoding) -> "ToneMapper":
         from ..mapper import ToneMapper  # This import loads Taichi.
 
-        return ToneMapper(**self.look, pixel_format=encoding.mapped_format)
+        return ToneMapper._of(self.look, encoding.mapped_format)
 
     def sink(self, source: Source, policy: LivePolicy) -> Sink:
         encoding = self.encoding(policy)
@@ -81,19 +79,19 @@ class Job:
         single: bool = False,
     ) -> MappingStage:
         """Sets up the mapping. A `single` frame gets look-ahead only if the user asks for it."""
-        asked, choices = self.reading.lookahead, mapper._pipeline.choices
+        asked, look = self.reading.lookahead, self.look
         seconds = (0 if single else DEFAULT_LOOKAHEAD_SECONDS) if asked is None else float(asked)
         obstacles = {
             "a live source or a pipe is mapped as it comes": not policy.looks_ahead,
             "a still has one frame": source.is_still,
-            "without smoothing each frame is mapped alone": not choices.smoothing_seconds,
+            "without smoothing each frame is mapped alone": not look.smoothing_seconds,
         }
         obstacle = next((text for text, holds in obstacles.items() if holds), None)
         if obstacle and asked:
             log.warning("--lookahead has no effect: %s", obstacle)
         if obstacle or not seconds:
-            return at_once(mapping(mapper, geometry, choices.paper))
-        useful = max(choices.smoothing_seconds, DEFAULT_LOOKAHEAD_SECONDS)
+            return at_once(mapping(mapper, geometry, look.paper))
+        useful = max(look.smoothing_seconds, DEFAULT_LOOKAHEAD_SECONDS)
         if seconds > useful:
             log.warning("--lookahead is cut to %g s, as --smoothing reaches no further", useful)
         return Lookahead(mapper, geometry, min(seconds, useful))
@@ -113,7 +111,7 @@ class Job:
             stack.callback(sink.close)
             stage = self.stage(mapper, source, policy, sink.geometry, sink.takes_one)
             if policy.warms_up:
-                mapping(mapper, sink.geometry, self.look["paper"])(source.first)
+                mapping(mapper, sink.geometry, self.look.paper)(source.first)
                 mapper.reset()
             stack.pop_all()
         return Run(source, stage, sink, policy, progress).to_the_end()

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from ..errors import UsageError
-from ..mapper_options import MapperOptions
+from ..look import MapperOptions
 from ..media.options import TIME, InputOptions, OutputOptions
 from ..options import SWITCH, TEXT, Options, option
 

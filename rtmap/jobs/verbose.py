@@ -21,7 +21,7 @@ class _VerboseLog:
         self._messages, self._redactor = messages, Redactor()
         messages.redact = self._redactor.redact
         with contextlib.ExitStack() as stack:
-            stack.callback(messages.deliver, hurry=True)
+            stack.callback(messages.deliver, briefly=True)
             stack.enter_context(messages.from_the_log(logging.DEBUG))
             if messages.stderr.exists:
                 stack.enter_context(messages.relaying(lossy=True))

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..pixels import pack, unpack
-from ..pixels.finish import Finish, Pixel, Shader, Stages, finish
+from ..pixels.finish import Finish, FinishSteps, Pixel, Shader, finish
 from ..pixels.maths import COARSE, EXACT, Values, clamp
 from ..pixels.picture import Area, Layout, Picture, Siting, runs
 from ..pixels.sampling import InputFormat
@@ -43,7 +43,7 @@ class Program(NamedTuple):
 
     source: InputFormat
     shader: Shader
-    stages: Stages
+    stages: FinishSteps
     smooth_maps: bool
     """Smooth maps have cells of two pixels or more, so a 2×2 block can share their values."""
 

@@ -1,24 +1,8 @@
-"""The defaults, and exposure, adaptation, peak and shoulder for every operator."""
+"""Adds the defaults, exposure, adaptation, the peak and the shoulder to every operator."""
 
-from .choices import (
-    DEFAULT_LOOKAHEAD_SECONDS,
-    DEFAULT_SMOOTHING_SECONDS,
-    GRADED,
-    SDR,
-    Choices,
-    style_of,
-)
-from .look import Look
-
-__all__ = [
-    "DEFAULT_LOOKAHEAD_SECONDS",
-    "DEFAULT_SMOOTHING_SECONDS",
-    "GRADED",
-    "SDR",
-    "Choices",
-    "Look",
-    "style_of",
-]
+from .look import Look as Look
+from .options import MapperOptions as MapperOptions
 
 LOOK_VERSION = 7
-"""Rises whenever the same settings give another picture, so that stored pieces are not mixed."""
+"""The version rises whenever the same settings give another picture, so that a cluster does not
+join stored pieces of two looks."""

@@ -8,13 +8,14 @@ from ..colour.transfer import SDR_GAMMA
 from ..operators import OPERATORS, leap
 from ..operators.base import PAPER_GAMMA, Plan
 from ..operators.parameters import settle
-from ..pixels.finish import Divisor, Finish, Shade, Stages, expose, shoulder
+from ..pixels.finish import Divisor, Finish, FinishSteps, Shade, expose, shoulder
 from ..pixels.maths import Values
 from ..pixels.pack import Display
 from ..scene import Scene
 from ..scene.meter import Meter
 from . import fit
-from .choices import LOG, SDR, Choices, Style
+from .options import MapperOptions
+from .styles import LOG, SDR, Style
 
 _ANCHOR, _FIXED_GAIN, _FIXED_KNEE = 1.5, 1.654, 0.5
 """Without adaptation, light that is not graded has its shadows at 1 / _ANCHOR. It takes a curve
@@ -26,7 +27,7 @@ _LEAST_GAIN = 0.9
 """Under this, the shoulder would have to bend upwards too sharply to end at white."""
 _USUAL_KEYS = 10.0
 """An operator's midpoint that leaves graded video's exposure alone."""
-_PLAIN = Stages(plain=True)
+_PLAIN = FinishSteps(plain=True)
 _UNCHANGED = Plan(lambda pixel, _: Shade(pixel.value), ())
 
 
@@ -35,7 +36,7 @@ class Rendering(NamedTuple):
 
     plan: Plan
     finish: Finish
-    stages: Stages
+    stages: FinishSteps
     display: Display
 
 
@@ -45,25 +46,25 @@ def _split(gain: float, folds: bool) -> tuple[float, float]:
 
 
 class Look:
-    """The user's choices, completed for one kind of source."""
+    """Completes the user's options for one kind of source."""
 
-    def __init__(self, choices: Choices, style: Style) -> None:
-        self._choices, self._style = choices, style
-        auto = choices.operator == "auto"
-        self._operator = operator = OPERATORS[style.operator if auto else choices.operator]
-        given = style.settings if auto else choices.params
-        self._settings = settle(operator.name, operator.parameters, given, choices.paper)
-        self._adaptation = style.adaptation if choices.adaptation is None else choices.adaptation
-        self._exposure = 2**choices.exposure_stops
-        self.passes_through = auto and style is SDR and choices.adaptation is None
-        every_pixel = choices.paper or operator.needs_every_pixel(self._settings)
-        self.samples = None if every_pixel else round(style.samples * operator.samples)
+    def __init__(self, options: MapperOptions, style: Style) -> None:
+        self._options, self._style = options, style
+        auto = options.operator == "auto"
+        self._operator = operator = OPERATORS[style.operator if auto else options.operator]
+        given = style.settings if auto else options.params or {}
+        self._settings = settle(operator.name, operator.parameters, given, options.paper)
+        self._adaptation = style.adaptation if options.adaptation is None else options.adaptation
+        self._exposure = 2**options.exposure
+        self.passes_through = auto and style is SDR and options.adaptation is None
+        every_pixel = options.paper or operator.needs_every_pixel(self._settings)
+        self.samples = None if every_pixel else round(style.thumbnail_samples * operator.samples)
         self.cautious = operator.cautious
         self.unchanged = Rendering(_UNCHANGED, Finish(self._exposure), _PLAIN, Display(SDR_GAMMA))
 
     def meter(self, signal: Signal) -> Meter:
-        seconds, coarse = self._choices.smoothing_seconds, self.samples is not None
-        return Meter(signal, seconds, self._choices.paper, coarse, fit.fit, fit.SLACK)
+        seconds, coarse = self._options.smoothing_seconds, self.samples is not None
+        return Meter(signal, seconds, self._options.paper, coarse, fit.fit, fit.SLACK)
 
     def plan(self, scene: Scene) -> Rendering:
         plan, level = self._operator.plan(scene, self._settings), self._settings["leap"]
@@ -97,7 +98,9 @@ class Look:
             curve, knee, heat = self._grade(scene, self._adaptation, exposure)
             texture = 0 if self._style is LOG else fit.following(self._adaptation)
             plan = plan.fold.onto(curve.scaled(1 / key), own, texture)
-            return Rendering(plan, Finish(1.0, knee, heat=heat * key), Stages(graded=True), display)
+            return Rendering(
+                plan, Finish(1.0, knee, heat=heat * key), FinishSteps(graded=True), display
+            )
         curve, knee, heat = self._grade(
             scene, min(self._adaptation, fit.FITTED_ADAPTATION), blended=True
         )
@@ -109,7 +112,7 @@ class Look:
             lift = self._lift(scene, plan, level, knee) ** own
         gain, dimming = _split(lift, folds=False)
         finish = Finish(gain, knee, curve.scaled(1 / key), own, dimming * self._exposure)
-        stages = Stages(anchor=True, graded=True)
+        stages = FinishSteps(anchor=True, graded=True)
         return Rendering(plan, finish._replace(heat=heat * key), stages, display)
 
     def _ungraded(self, scene: Scene, plan: Plan, level: float | None) -> Rendering:
@@ -123,7 +126,7 @@ class Look:
         anchor = Divisor(0.0, _FIXED_GAIN * _ANCHOR / key, 1.0)
         ceiling = (style.ceiling or 1) * key * self._exposure
         finish = Finish(gain, _FIXED_KNEE, anchor, own, dimming * self._exposure, ceiling)
-        stages = Stages(anchor=not fold, ceiling=style.ceiling is not None)
+        stages = FinishSteps(anchor=not fold, ceiling=style.ceiling is not None)
         return Rendering(plan, finish, stages, style.display)
 
     def _lift(

@@ -96,7 +96,7 @@ class Divisor(NamedTuple):
         return Divisor(self.floor * factor, self.offset * factor, self.slope)
 
 
-class Stages(NamedTuple):
+class FinishSteps(NamedTuple):
     """The parts of the finish that a kernel is compiled with."""
 
     plain: bool = False
@@ -199,7 +199,7 @@ def paint(shade: Shade, pixel: Pixel, tone: Values) -> Colour:
     return [channel * gain for channel in colour]
 
 
-def finish(shade: Shade, pixel: Pixel, look: Finish, stages: Stages, black: Values) -> Colour:
+def finish(shade: Shade, pixel: Pixel, look: Finish, stages: FinishSteps, black: Values) -> Colour:
     """Display light in 0..1, plus `black`."""
     if stages.plain:
         return [clamp(x, 0, 1) + black for x in paint(shade, pixel, shade.tone * look.gain)]

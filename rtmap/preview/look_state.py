@@ -1,10 +1,10 @@
 """Holds the look as the user's keys have set it, and a mapper with that look."""
 
-from collections.abc import Mapping
-from typing import Any, TypeVar
+from dataclasses import replace
+from typing import TypeVar
 
-from ..colour.signal import Overrides
 from ..frames.decode import Input
+from ..look import MapperOptions
 from ..mapper import ToneMapper
 from ..media.sources.source import Source
 from .controls import EXPOSURE_STEP_STOPS, OPERATOR_NAMES
@@ -13,30 +13,25 @@ M = TypeVar("M", bound=ToneMapper)
 
 
 class LookState:
-    def __init__(
-        self, source: Source, look: Mapping[str, Any], pixel_format: str = "bgr24"
-    ) -> None:
-        self._look: dict[str, Any] = dict(look, pixel_format=pixel_format)
-        self.overrides = Overrides.from_arguments(look)
-        sdr = Input.of_frame(source.first, self.overrides).signal.transfer == "sdr"
-        if sdr and source.address.kind == "device" and look["adaptation"] is None:
-            self._look["adaptation"] = 1.0  # A webcam is enhanced; an SDR file passes through.
-        self.operator: str = look["operator"]
-        self.exposure = float(look["exposure"])
-        self.paper: bool = look["paper"]
-        self.mapper = ToneMapper(**self._look)
+    def __init__(self, source: Source, look: MapperOptions, pixel_format: str = "bgr24") -> None:
+        sdr = Input.of_frame(source.first, look.overrides).signal.transfer == "sdr"
+        if sdr and source.address.kind == "device" and look.adaptation is None:
+            look = replace(
+                look, adaptation=1.0
+            )  # A webcam is enhanced; an SDR file passes through.
+        self._look, self._pixel_format, self.overrides = look, pixel_format, look.overrides
+        self.operator, self.exposure, self.paper = look.operator, float(look.exposure), look.paper
+        self.mapper = ToneMapper._of(look, pixel_format)
 
     def mapper_for(self, operator: str) -> ToneMapper:
-        look: dict[str, Any] = self._look | {"operator": operator, "exposure": self.exposure}
-        if operator != self._look["operator"]:
-            look |= {"params": None, "paper": self.paper and operator != "auto"}
-        return ToneMapper(**look)._shares_notes_with(self.mapper)
+        look = replace(self._look, exposure=self.exposure)
+        if operator != look.operator:
+            paper = self.paper and operator != "auto"
+            look = replace(look, operator=operator, params=None, paper=paper)
+        return ToneMapper._of(look, self._pixel_format)._shares_notes_with(self.mapper)
 
     def without_look(self, kind: type[M]) -> M:
-        """Makes a mapper that interprets the source in the same way, but has no look settings."""
-        reading = {key: value for key, value in self._look.items() if key.startswith("input_")}
-        mapper = kind(backend=self._look["backend"], pixel_format="bgr24", **reading)
-        return mapper._shares_notes_with(self.mapper)
+        return kind._of(self._look.without_look(), "bgr24")._shares_notes_with(self.mapper)
 
     def obey(self, name: str) -> None:
         if name in ("darker", "brighter"):

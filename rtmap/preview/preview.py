@@ -2,10 +2,9 @@
 
 import contextlib
 import logging
-from collections.abc import Mapping
-from typing import Any
 
 from ..jobs.job import Job, Progress
+from ..look import MapperOptions
 from ..media.address import input_address, output_address
 from ..media.options import InputOptions, OutputOptions
 from ..media.sources.inputs import open_source
@@ -20,7 +19,7 @@ log = logging.getLogger("rtmap")
 def preview(
     name: str,
     reading: InputOptions,
-    look: Mapping[str, Any],
+    look: MapperOptions,
     writing: OutputOptions,
     *,
     loop: bool = False,

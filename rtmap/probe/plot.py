@@ -19,7 +19,7 @@ _LINES = {
 _MOST_DECADES = 8
 
 
-def plot(moments: list[Moment], graded: bool) -> sheet.Picture:
+def plot(moments: list[Moment], graded: bool) -> sheet.Image:
     cv2 = opencv.load("--plot")
     picture = np.full((_HEIGHT, _WIDTH, 3), 17, np.uint8)
     times = np.array([moment.time for moment in moments])

@@ -12,7 +12,8 @@ from ..colour.signal import DOLBY_VISION, Overrides
 from ..colour.transfer import WHITE_NITS
 from ..frames.decode import Input
 from ..frames.pictures import side_data
-from ..look import Choices, Look, style_of
+from ..look import Look, MapperOptions
+from ..look.styles import style_of
 from ..media import pyav
 from ..media.sinks.geometry import Orientation
 from ..media.sources.source import Source
@@ -57,16 +58,13 @@ def spots(source: Source) -> Iterator[av.VideoFrame]:
             yield from itertools.islice(source.frames(), 1)
 
 
-def measure(
-    source: Source, overrides: Overrides, smoothing: float | None, every_frame: bool
-) -> Iterator[Moment]:
-    choices = Choices.checked("auto", None, False, 0, None, smoothing)
+def measure(source: Source, options: MapperOptions, every_frame: bool) -> Iterator[Moment]:
     meter, signal = None, None
     for frame in source.frames() if every_frame else spots(source):
-        given = Input.of_frame(frame, overrides)
+        given = Input.of_frame(frame, options.overrides)
         if meter is None or given.signal != signal:
             signal = given.signal
-            meter = Look(choices, style_of(signal)).meter(signal)
+            meter = Look(options, style_of(signal)).meter(signal)
         thumbnail = given.thumbnail(_SAMPLES)
         scene = meter.read(given.picture, thumbnail, pyav.seconds(frame))
         levels = (scene.log_key, scene.smoothed_log_key, *np.percentile(thumbnail[3], (99, 100)))

@@ -71,6 +71,6 @@ class Messages(logging.Handler):
             log.removeHandler(self)
             log.setLevel(earlier)
 
-    def deliver(self, hurry: bool = False) -> None:
+    def deliver(self, briefly: bool = False) -> None:
         """Writes out the backlog. Only a warning or an error waits long for a slow reader."""
-        self.stderr.drain(None if self._owed and not hurry else _PATIENCE_SECONDS)
+        self.stderr.drain(None if self._owed and not briefly else _PATIENCE_SECONDS)

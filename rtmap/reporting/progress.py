@@ -90,7 +90,7 @@ def shown(style: str, messages: Messages, quiet: bool = False) -> Iterator[Progr
 def for_a_call(style: str, messages: Messages) -> Iterator[Progress | None]:
     """Shows progress for `rtmap.convert`. With JSON, the log's messages become JSON too."""
     with contextlib.ExitStack() as stack:
-        stack.callback(messages.deliver, hurry=True)
+        stack.callback(messages.deliver, briefly=True)
         if messages.as_json and not messages.redact:  # `verbose` prints the log already.
             stack.enter_context(messages.from_the_log(logging.INFO))
         yield stack.enter_context(shown(style, messages))

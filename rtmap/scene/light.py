@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ..colour.transfer import WHITE_NITS
 from ..pixels.maths import TINY, at_least
+from ..pixels.picture import Area
 
 BLACK = math.log2(0.02 / WHITE_NITS)
 """Video at or under this level counts as black. Noise in black bars stays below it."""
@@ -29,8 +30,6 @@ _SIGNATURE_CELLS = 8
 _SIGNATURE_LIFT_STOPS = _WELL_LIT_STOPS = 3
 
 Floats = NDArray[np.float32]
-Area = tuple[float, float, float, float]
-"""Top, left, bottom and right, as shares of the picture."""
 WHOLE: Area = (0.0, 0.0, 1.0, 1.0)
 
 
@@ -103,6 +102,7 @@ def crop(thumbnail: Floats, area: Area) -> Floats:
 
 def lit_levels(levels: Floats, black: float) -> Floats:
     """Gives the samples that are not black, ascending."""
+    # Every sample is sorted: with every second column, a picture's level moves by over two codes.
     ranked = np.sort(levels, None)
     return ranked[ranked.searchsorted(np.float32(black), "right") :]
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from ..colour.signal import Signal
 from ..pixels.maths import mix
-from ..pixels.picture import Picture
+from ..pixels.picture import Area, Picture
 from ..pixels.sampling import Thumbnail
 from . import light
 from .edits import EditDetector, Transition
@@ -23,7 +23,7 @@ class Measurement:
 
     thumbnail: Thumbnail
     """Of the active area."""
-    area: light.Area
+    area: Area
     size: tuple[float, float]
     """The active area's height and width, in pixels."""
     step: Transition

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..pixels.maths import TINY, at_least, log2
+from ..pixels.picture import Area
 from ..pixels.sampling import Thumbnail
 from .edits import Event
-from .light import WHOLE, Area, Floats
+from .light import WHOLE, Floats
 from .percentiles import Percentiles
 from .temporal import Smoother
 

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..pixels.maths import mix
+from ..pixels.picture import Area
 from .edits import Transition
-from .light import WHOLE, Area, Floats, covers
+from .light import WHOLE, Floats, covers
 
 _READINGS = 8
 """In a time constant, of what is measured only now and then,"""

@@ -25,7 +25,7 @@ def jobs(monkeypatch):
 
 def settings(job):
     """These settings are hashed into the names of a cluster's pieces."""
-    groups = asdict(job.writing), asdict(job.reading), job.look
+    groups = asdict(job.writing), asdict(job.reading), asdict(job.look)
     given = [{name: value for name, value in g.items() if value is not None} for g in groups]
     return json.dumps(given, sort_keys=True, default=str)
 

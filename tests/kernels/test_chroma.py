@@ -19,7 +19,10 @@ def test_a_patch_of_colour_stays_where_it_is(tag, size):
     codes = np.full((64, 64, 3), 512.0)
     codes[..., 2] += 40 * np.exp(-(y[:, None] ** 2 + x**2) / 72)
     frame = clips.from_codes(codes)
-    siting.tag_of(frame).value = tag
+    if hasattr(frame, "chroma_location"):
+        frame.chroma_location = tag
+    else:
+        siting.tag_of(frame).value = tag
     options = {"adaptation": 0, "input_transfer": "hlg", "pixel_format": "yuv420p12le"}
     result = rtmap.ToneMapper(backend="cpu", size=size, **options).process(frame)
     red = clips.codes(result)[::2, ::2, 2] - 2048

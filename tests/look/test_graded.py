@@ -166,7 +166,7 @@ def test_small_lights_on_sunlit_ground_stay_apart_and_do_not_dim_it():
     picture[:8, :48] = np.repeat([230, 330], 24)[:, None]
     luma = clips.luma(mapped(picture))
     dimmer, brighter = luma[:6, :48].reshape(6, 2, 24).mean(axis=(0, 2))
-    assert brighter - dimmer > 2.5
+    assert brighter - dimmer > 5
     assert luma[60:].mean() > ground - 3
 
 

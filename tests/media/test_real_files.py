@@ -16,7 +16,7 @@ from rtmap.quality import tmqi
 
 from .. import clips, system
 from ..reference.filters import box
-from .test_conversion import assert_is_sdr
+from .sdr import assert_is_sdr
 
 
 def files(*patterns, sample):
@@ -46,9 +46,7 @@ def test_every_clip_converts(path, rtmap_command):
 
 
 @files("stills/*", "coded-stills/*", "format-tests/*/*", sample=PICTURES)
-def test_every_picture_converts(path, rtmap_command, request):
-    if path.suffix == ".tif":
-        request.getfixturevalue("opencv")
+def test_every_picture_converts(path, rtmap_command):
     rtmap_command("convert", path, "out.png")
     nothing_in_view = path.name == "DisplayWindow_t09.exr"
     assert (np.ptp(clips.picture("out.png")) > 30) != nothing_in_view

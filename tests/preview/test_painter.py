@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from rtmap.mapper_options import MapperOptions
+from rtmap.look import MapperOptions
 from rtmap.media.address import input_address
 from rtmap.preview.feed import Arrival
 from rtmap.preview.look_state import LookState
@@ -30,7 +30,7 @@ from .. import clips
 def test_no_more_is_mapped_than_is_shown(aspect, size, paper, room, shown, mapped, clip):
     frame, address = clips.frame(clips.scene()), input_address(clip, None)
     source = SimpleNamespace(first=frame, pixel_aspect=Fraction(aspect), address=address)
-    look_state = LookState(source, MapperOptions(operator="flash", paper=paper).keywords())
+    look_state = LookState(source, MapperOptions(operator="flash", paper=paper))
     picture = Painter(source, look_state, size).paint(Arrival(frame, 0), room, True, True)
     assert picture.shape == (*shown[::-1], 3)
     assert look_state.mapper.size == mapped

@@ -12,7 +12,6 @@ from ...colour.logs import LOG_CURVES
 from ...colour.signal import TRANSFER_CODES
 from ...errors import RtmapError, UsageError
 from ...frames.pictures import side_data
-from ...look import DEFAULT_SMOOTHING_SECONDS
 from ...media.policy import LivePolicy
 from ...media.sinks.encoders import VideoEncoding
 from ...media.sinks.video_sink import VideoSink
@@ -40,7 +39,7 @@ def run(job: Job, chunk_seconds: Fraction, workers: Workers, progress: Progress 
             isinstance(source, VideoSource) and isinstance(encoding, VideoEncoding)
         ):
             return job.run(progress)  # Stills are too quick to be worth sending anywhere.
-        if encoding.container.timing == "counted" or encoding.encoder == "wrapped_avframe":
+        if encoding.container.timing == "counted" or not encoding.tuning.joinable:
             log.info("%s is not made in pieces, so this process converts it", encoding.format)
             return job.run(progress)
         sink = VideoSink(job.target, job.writing, encoding, source, LivePolicy(source, job.target))
@@ -65,11 +64,10 @@ class _ClusterJob:
 
     def run(self, chunk_seconds: Fraction) -> int:
         job, source, encoder = self.job, self.source, self.sink.encoder
-        smoothing = job.look["smoothing"]
         plan = cut(
             source,
             chunk_seconds,
-            DEFAULT_SMOOTHING_SECONDS if smoothing is None else float(smoothing),
+            job.look.smoothing_seconds,
             # A piece begins with a keyframe, so it must begin where one was asked for.
             encoder.is_due_a_keyframe if self.encoding.keyframe_seconds else None,
         )

@@ -123,7 +123,7 @@ class Store:
         status = os.stat(job.origin.name)
         settings = _changed(job.writing) | {"overwrite": None, "mark_partial": None}
         settings |= {f"read {name}": value for name, value in _changed(job.reading).items()}
-        settings |= {**job.look, "backend": None}
+        settings |= asdict(job.look) | {"params": job.look.params or {}, "backend": None}
         # Only what was set counts, so that a later release's new settings change no name.
         given = {name: value for name, value in settings.items() if value is not None}
         source = [os.path.realpath(job.origin.name), status.st_size, status.st_mtime_ns]
@@ -137,7 +137,7 @@ class Store:
             self.folder / f"{number:05d}-{_digest([source, given, form])}.piece": (piece, path)
             for number, (piece, path) in enumerate(zip(pieces, self.paths, strict=True))
             for form in (piece, piece._replace(frames=None))
-            if takes_older and job.look["paper"]
+            if takes_older and job.look.paper
         }
 
     def prepare(self) -> None:

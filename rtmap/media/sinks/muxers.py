@@ -45,7 +45,7 @@ def muxer_options(
     if encoding.format == "hls":
         options["hls_time"] = f"{float(encoding.keyframe_seconds or 2):f}"
         options["hls_flags"] = "independent_segments" + "+temp_file" * (not address.live)
-        options["hls_segment_type"] = "mpegts" if "264" in encoding.encoder else "fmp4"
+        options["hls_segment_type"] = encoding.traits.hls_segments
         if policy.rolling_playlist:
             options["max_interleave_delta"] = _LIVE_INTERLEAVE
             options["hls_flags"] += "+delete_segments"

@@ -99,7 +99,7 @@ class Connection(ABC):
             self.head.append(item)
         return found
 
-    def parcels(self) -> Iterator[TrackPacket]:
+    def packets(self) -> Iterator[TrackPacket]:
         self._rest = self._rest or self._read()
         while self.head:
             yield self.head.popleft()

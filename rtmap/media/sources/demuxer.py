@@ -21,7 +21,6 @@ from ..options import InputOptions
 from ..pyav import fraction, stage
 from . import adts, opening, selection
 from .connection import Connection
-from .opening import BAD_SIZE as BAD_SIZE
 from .rates import REORDERED_FRAMES, is_rate
 from .source import DEFAULT_RATE, Packet, Track, TrackPacket
 
@@ -39,7 +38,7 @@ _TOLERANCE_SECONDS = 0.25
 
 def _silence_limit(address: Address) -> float:
     """Returns how long a socket may be silent. A server that must start a camera gets longer."""
-    return STALL_SECONDS if address.scheme in ("udp", "rtp", "tcp") else protocols.CONNECT_SECONDS
+    return STALL_SECONDS if address.protocol.raw else protocols.CONNECT_SECONDS
 
 
 class Demuxer(Connection):

@@ -120,7 +120,7 @@ class LiveReader(PacketReader):
     def _pass_on(self, replayed: bool) -> bool:
         """Reads one connection to its end. Returns True if it brought any new video."""
         had, fresh = dict(self._newest) if replayed else {}, False
-        for item in self.connection.parcels():
+        for item in self.connection.packets():
             if self._stop.is_set():
                 break
             track, dts = item.track, item.dts

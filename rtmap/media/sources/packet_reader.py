@@ -21,7 +21,7 @@ class PacketReader:
 
     def packets(self, clock: Clock) -> Iterator[TrackPacket]:
         connection = self.connection
-        for item in connection.parcels():
+        for item in connection.packets():
             yield from clock.place(item)
         yield from clock.flush()
         missing = connection.missing(clock.jumped)

@@ -22,8 +22,9 @@ from .camera_log import declared
 from .clock import Clock
 from .connection import Connection, Unreachable
 from .decoding import VideoDecoder
-from .demuxer import BAD_SIZE, Demuxer
+from .demuxer import Demuxer
 from .losses import Losses
+from .opening import BAD_SIZE
 from .packet_reader import PacketReader
 from .source import Item, Packet, Source, TrackPacket
 from .trim import Trim
