@@ -333,12 +333,13 @@ void count_level(float level) {
 
 // The curve for one frame, as in rtmap/look/fit.py: its dimming, knee and reach.
 vec3 fit(Percentiles tones) {
-    float peak = max(tones.peak, 0.0), white = clamp(tones.top, peak, peak + 0.75);
+    float peak = max(tones.peak, 0.0);
     float allowed = 3.0 * (tones.high - tones.low);
-    float sunlit = min(min(tones.middle - (-3.6), allowed), peak - 0.6);
+    float sunlit = min(min(tones.high - (-3.0), allowed), peak - 0.6);
     float glaring = min(tones.low + min(allowed, -log2(0.68)), peak);
     float dimming = max(max(sunlit, glaring), 0.0) - 0.6 * ramp(tones.middle, vec2(-7.5, -8.75));
     float knee = clamp(exp2(tones.low - dimming), 0.05, 0.68);
+    float white = peak + clamp(max(tones.top - peak, sunlit / 2.0), 0.0, 0.75);
     return vec3(dimming, knee, exp2(-white));
 }
 

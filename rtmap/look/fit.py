@@ -12,8 +12,8 @@ from ..colour.transfer import WHITE_NITS
 from ..pixels.finish import Divisor
 from ..scene.percentiles import Percentiles
 
-_BRIGHT_KEY = -3.6
-"""Middle tones over this level are dimmed to it; −4 to −3. Less keeps more of a sunlit scene's
+_BRIGHT_KEY = -3.0
+"""Upper middle tones over this level are dimmed to it; −3.5 to −2.5. Less keeps more of a sunlit scene's
 contrast, but dims the faces in a bright room."""
 _UNDIMMED_PEAK = 0.6
 """Dimming leaves this many stops of the peak to the curve, which takes them in well; 0 to 1.5."""
@@ -78,13 +78,14 @@ def _ramp(x: float, ends: tuple[float, float]) -> float:
 
 def fit(tones: Percentiles) -> Curve:
     peak = max(tones.peak, 0)
-    white = _clamp(tones.top, peak, peak + _HEADROOM)
     allowed = _EVENNESS * (tones.high - tones.low)
-    sunlit = min(tones.middle - _BRIGHT_KEY, allowed, peak - _UNDIMMED_PEAK)
+    sunlit = min(tones.high - _BRIGHT_KEY, allowed, peak - _UNDIMMED_PEAK)
     # Middle tones over the highest knee come down to it, or to white if they are even.
     glaring = min(tones.low + min(allowed, -math.log2(_HIGHEST_KNEE)), peak)
     dimming = max(sunlit, glaring, 0) - _NIGHT_LIFT * _ramp(tones.middle, _NIGHT_KEYS)
     knee = _clamp(2 ** (tones.low - dimming), _LOWEST_KNEE, _HIGHEST_KNEE)
+    # The peak of a sunlit scene is its sky, which needs room under white for its clouds.
+    white = peak + _clamp(max(tones.top - peak, sunlit / 2), 0, _HEADROOM)
     return Curve(dimming, knee, 2**-white)
 
 

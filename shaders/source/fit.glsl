@@ -1,11 +1,12 @@
 // The curve for one frame, as in rtmap/look/fit.py: its dimming, knee and reach.
 vec3 fit(Percentiles tones) {
-    float peak = max(tones.peak, 0.0), white = clamp(tones.top, peak, peak + ${HEADROOM});
+    float peak = max(tones.peak, 0.0);
     float allowed = ${EVENNESS} * (tones.high - tones.low);
-    float sunlit = min(min(tones.middle - (${BRIGHT_KEY}), allowed), peak - ${UNDIMMED_PEAK});
+    float sunlit = min(min(tones.high - (${BRIGHT_KEY}), allowed), peak - ${UNDIMMED_PEAK});
     float glaring = min(tones.low + min(allowed, -log2(${HIGHEST_KNEE})), peak);
     float dimming = max(max(sunlit, glaring), 0.0) - ${NIGHT_LIFT} * ramp(tones.middle, ${NIGHT_KEYS});
     float knee = clamp(exp2(tones.low - dimming), ${LOWEST_KNEE}, ${HIGHEST_KNEE});
+    float white = peak + clamp(max(tones.top - peak, sunlit / 2.0), 0.0, ${HEADROOM});
     return vec3(dimming, knee, exp2(-white));
 }
 

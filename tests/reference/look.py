@@ -23,9 +23,9 @@ def curve(sampled):
     key = (low + high) / 2
     usual = levels[levels < np.percentile(levels, 99) + 1]
     peak = max(_mean_between(usual, 0.97, 0.995), 0)
-    white = np.clip(_mean_between(levels, 0.998, 0.9995), peak, peak + 0.75)
-    sunlit = min(key + 3.6, 3 * (high - low), peak - 0.6)
+    sunlit = min(high + 3, 3 * (high - low), peak - 0.6)
     glaring = min(low + min(3 * (high - low), -np.log2(0.68)), peak)
+    white = np.clip(max(_mean_between(levels, 0.998, 0.9995), peak + sunlit / 2), peak, peak + 0.75)
     floor = 2 ** (max(sunlit, glaring, 0) - np.interp(key, (-8.75, -7.5), (0.6, 0)))
     knee, top = np.clip(2**low / floor, 0.05, 0.68), 2**white / floor
     slope = (top - 1) / (top - knee)
