@@ -622,7 +622,7 @@ void hook() {
     float top = value * gain, least = min(min(shown.r, shown.g), shown.b);
     float over = max(top - shoulder, 0.0), paleness = min(least / top / 0.04, 1.0);
     float hot = mix(3.4, 1.5, paleness);
-    float heat = max(dot(rgb, vec3(0.2126, 0.7152, 0.0722)) - hot, 0.0) * top;
+    float heat = max(dot(rgb, vec3(0.2126, 0.7152, 0.0722)) / max(curve.x, 1.0) - hot, 0.0) * top;
     float white = over * least * 2.0 + heat * 0.1;
     float lack = (top - shown.b) / (top + white);
     shown.b -= white * 0.45 * lack * lack;

@@ -211,17 +211,19 @@ def finish(shade: Shade, pixel: Pixel, look: Finish, stages: FinishSteps, black:
         white = white * tone
         grey = white + black
         return [channel + grey for channel in paint(shade, pixel, tone - white)]
+    hot = look.knee * look.heat / _HOT_LUMINANCE  # This takes a hot pixel's light over the knee.
     if shade.ratio and shade.colour is None:
-        gain = pixel.arithmetic.divide(shade.ratio[0] * look.gain, shade.ratio[1])
-        top = pixel.value * gain
+        # A fitted curve has all of its gain in itself.
+        factor = 1 if stages.graded and not stages.anchor else look.gain
+        gain = pixel.arithmetic.divide(shade.ratio[0] * factor, shade.ratio[1])
+        top = pixel.value * np.maximum(gain, hot) if stages.graded else pixel.value * gain
         light: Colour = [channel * gain for channel in pixel.rgb]
     else:
-        top = shade.tone * look.gain
-        light = paint(shade, pixel, top)
+        light = paint(shade, pixel, top := shade.tone * look.gain)
+        top = np.maximum(top, pixel.value * hot) if stages.graded else top
     margin, light = look.knee - top, [channel + black for channel in light]
     if not stages.graded:
         return masked_branch(margin, partial(_whitened, look, black), *light)
-    margin = np.minimum(margin, _HOT_LUMINANCE / look.heat - pixel.value)
     return masked_branch(
         margin, partial(_paled, pixel.arithmetic, look, black), *light, pixel.value
     )[:3]

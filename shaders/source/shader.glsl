@@ -101,7 +101,7 @@ ${tone}
     float top = value * gain, least = min(min(shown.r, shown.g), shown.b);
     float over = max(top - shoulder, 0.0), paleness = min(least / top / ${PURE_SHARE}, 1.0);
     float hot = mix(${PURE_HOT_LUMINANCE}, ${HOT_LUMINANCE}, paleness);
-    float heat = max(dot(rgb, vec3(0.2126, 0.7152, 0.0722)) - hot, 0.0) * top;
+    float heat = max(dot(rgb, vec3(0.2126, 0.7152, 0.0722)) / max(curve.x, 1.0) - hot, 0.0) * top;
     float white = over * least * ${PALING_RATE} + heat * ${HEAT_RATE};
     float lack = (top - shown.b) / (top + white);
     shown.b -= white * ${BLUE_LAG} * lack * lack;

@@ -49,4 +49,5 @@ def default_look(light, sampled):
     mean, k = (video.stretched(filters.box(x, 3), *places) for x in (k * nearby(value, 7), k))
     value = light.max(-1)
     key = np.minimum(value + mean - k * value, 1.5 * value)
-    return video.paled(light, value / np.maximum(offset + slope * key, floor), shoulder, value)
+    tone = value / np.maximum(offset + slope * key, floor)
+    return video.paled(light, tone, shoulder, value / max(floor, 1))
