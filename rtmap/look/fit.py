@@ -1,4 +1,4 @@
-"""The curve for video whose exposure somebody has chosen already.
+"""Fits the tone curve for video whose exposure somebody has chosen already.
 
 The middle tones are shown as they are, and Flash's curve takes in the light above them. Only a
 scene whose middle tones are themselves bright is dimmed. Light is in units of diffuse white, and
@@ -13,16 +13,16 @@ from ..pixels.finish import Divisor
 from ..scene.percentiles import Percentiles
 
 _BRIGHT_KEY = -3.0
-"""Upper middle tones over this level are dimmed to it; −3.5 to −2.5. Less keeps more of a sunlit scene's
-contrast, but dims the faces in a bright room."""
+"""Upper middle tones over this level are dimmed to it; −3.5 to −2.5. Less keeps more of a sunlit
+scene's contrast, but dims the faces in a bright room."""
 _UNDIMMED_PEAK = 0.6
 """Dimming leaves this many stops of the peak to the curve, which takes them in well; 0 to 1.5."""
 _EVENNESS = 3.0
 """Dimming is at most this many times the range of the middle tones, so snow and paper, which have
 none, stay bright; 1 to 5."""
 _LOWEST_KNEE, _HIGHEST_KNEE = 0.05, 0.68
-"""The curve is straight up to the middle tones, within these shares of white. The room over the
-second is all that a window beside a white page gets."""
+"""The curve is straight up to the middle tones, within these shares of white. A window beside a
+white page gets only the room over the highest knee."""
 _HEADROOM = 0.75
 """White lies at most this many stops over the peak, for texture and small lights; 0 to 1. More
 would let a logo move the picture."""
@@ -34,11 +34,11 @@ _HIGHEST_SHOULDER, _SHOULDER_ROOM = 0.995, 0.07
 nothing is over white, nor where the curve itself closes on white."""
 
 FITTED_ADAPTATION = 0.2
-"""Less goes towards one curve for every scene, and more towards one key for every scene."""
+"""Less adaptation goes towards one curve for every scene, and more towards one key."""
 _LEVEL_KEY = math.log2(20 / WHITE_NITS)
-"""That key, as the mean of max(R, G, B)."""
+"""Full adaptation brings the mean of max(R, G, B) to this key."""
 _NOMINAL_REACH = WHITE_NITS / 1200
-"""That curve has room for a peak of 1,000 cd/m²."""
+"""The fixed curve has room for a peak of 1,000 cd/m²."""
 
 _LOG_GAIN, _LOG_SHOULDER, _LOG_HEAT = 0.938, 0.1, 3.5
 """Scene light is scaled by the first, has a shoulder from this tone, and pales as graded light of
@@ -46,22 +46,22 @@ this many times its luminance would. With its toe, these follow ACES 2."""
 
 
 class Curve(NamedTuple):
-    """What is fitted to each frame, and then smoothed over time."""
+    """Holds the numbers that are fitted to each frame, and then smoothed over time."""
 
     dimming: float
-    """In stops."""
+    """The whole picture is dimmed by this many stops."""
     knee: float
-    """The dimmed light up to which the curve is straight."""
+    """The curve is straight up to this dimmed light."""
     reach: float
-    """1 over the light that is shown as white."""
+    """The reach is 1 over the light that is shown as white."""
 
 
 SLACK = Curve(0.08, 0.04, 0.03)
-"""How far the curve may stay from its fit, for the sake of holding still: about 2 codes each."""
+"""To hold still, the curve may stay this far from its fit: about 2 codes for each number."""
 
 
 class Grade(NamedTuple):
-    """A curve with the user's controls in it, and the shoulder that follows it."""
+    """Holds a curve with the user's controls in it, and the shoulder that follows it."""
 
     curve: Divisor
     shoulder: float

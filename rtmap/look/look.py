@@ -18,21 +18,21 @@ from .options import MapperOptions
 from .styles import LOG, SDR, Style
 
 _ANCHOR, _FIXED_GAIN, _FIXED_KNEE = 1.5, 1.654, 0.5
-"""Without adaptation, light that is not graded has its shadows at 1 / _ANCHOR. It takes a curve
-with this gain, and a shoulder from this tone."""
+"""Without adaptation, light that is not graded has its shadows multiplied by 1 / _ANCHOR. Its
+curve has this gain, and a shoulder from this tone."""
 _REACH_DOWN, _REACH_UP = -1.0, 1.5
-"""Its partial adaptation ignores keys more stops from the anchor's than this over (1 − adaptation).
+"""Partial adaptation follows the key only within these stops of the anchor, over (1 − adaptation).
 That keeps a night scene dark and a fade going down."""
 _LEAST_GAIN = 0.9
-"""Under this, the shoulder would have to bend upwards too sharply to end at white."""
+"""With less gain, the shoulder would have to bend upwards too sharply to end at white."""
 _USUAL_KEYS = 10.0
-"""An operator's midpoint that leaves graded video's exposure alone."""
+"""An operator's midpoint of this many keys leaves graded video's exposure alone."""
 _PLAIN = FinishSteps(plain=True)
 _UNCHANGED = Plan(lambda pixel, _: Shade(pixel.value), ())
 
 
 class Rendering(NamedTuple):
-    """All that the full-size pass needs to know of the look, for one frame."""
+    """Holds all that the full-size pass needs to know of the look, for one frame."""
 
     plan: Plan
     finish: Finish
@@ -147,7 +147,7 @@ class Look:
         return leap.soft_gain(scene, plan, level, self._style.display.gamma, shown, least)
 
     def _midpoint(self, scene: Scene, keys: float, own: float) -> float:
-        """So many keys, drawn towards the anchor and exposed, in the input's unit."""
+        """Draws a midpoint in keys towards the anchor, and exposes it, in the input's unit."""
         stops, rest = scene.smoothed_log_key + math.log2(keys / _ANCHOR), 1 - own
         if rest:
             stops = min(max(stops, _REACH_DOWN / rest), _REACH_UP / rest)

@@ -1,4 +1,4 @@
-"""What Flash, Storm and Dawn share: the curve V / (V + s), with a global or a local s."""
+"""Plans the curve V / (V + s) of Flash, Storm and Dawn, with a global or a local s."""
 
 from typing import NamedTuple
 
@@ -22,22 +22,22 @@ _LOCAL_KEY_STOPS = 2.0
 """In graded video, light counts for a local key only up to this far over the middle tones, so that
 a window does not darken the face beside it."""
 _TEXTURE_WINDOW, _EDGE_WINDOW = 1 / 6, 1 / 3.5
-"""Of the shorter side. Edges are looked for further out, so none reaches the mean unnoticed."""
+"""The windows are shares of the shorter side. The second is wider, so no edge reaches the mean."""
 _HALO_STOPS = 0.38
-"""Where the curve's gain deviates by more than this over a window, that holds an edge and not
-texture. More gives more local contrast and deeper halos; 0.2 to 0.5 is useful."""
+"""A window holds an edge, not texture, if the curve's gain deviates over it by more than this many
+stops. More gives more local contrast and deeper halos; 0.2 to 0.5 is useful."""
 _HALO_STEPS, _LEAST_HALO_STOPS = 8.0, 0.03
-"""Nor may it deviate by more than this many of its usual steps between samples, plus this. A halo
-would show on parts that are smoother."""
+"""The deviation is also limited to this many of the usual steps between samples, plus the second
+number, since a halo would show on smooth parts."""
 _LAMP_SHARE = 1.0
-"""Nor by more than this share of the mean stops that the curve takes there; 0.5 to 2. Such is the
-deviation of small lights, which would clip with their contrast kept."""
+"""The deviation is also limited to this share of the mean stops that the curve takes; 0.5 to 2.
+Small lights deviate more, and would clip with their contrast kept."""
 _DEEPEST_TEXTURE = 1.5
 """A local key is at most this many times the pixel's own light, so that a face against a bright
 sky is not darkened with it; 1.2 to 3."""
 _TEXTURE_SLACK_STOPS, _STRENGTH_SLACK = 0.17, 0.3
-"""How far the local key may lag, and k when an edge comes. That hides the noise of sampling a
-moving picture. When an edge leaves, k rises as slowly as the exposure."""
+"""The local key and k may lag this far, which hides the noise of sampling a moving
+picture. When an edge leaves, k rises as slowly as the exposure."""
 
 
 def windows(default: str, paper: str | None = None) -> Parameter:
@@ -105,7 +105,7 @@ class _Local(NamedTuple):
     detail: Values
     contrast: Values
     curve: Divisor | tuple[()] = ()
-    """If there is one, the maps are factors on its midpoint, and not midpoints."""
+    """With a curve, the maps are factors on its midpoint, and not midpoints themselves."""
 
 
 def _limited(stops: Values, limit: float) -> Values:
@@ -142,9 +142,9 @@ def local_plan(
     *,
     usual_count: int,
 ) -> Plan:
-    """The mean gain over several local keys, after optional gains on detail and on contrast.
+    """Plans the mean gain over several local keys, after optional gains on detail and on contrast.
 
-    Fewer keys than the usual count are made up to it, so that they need no other kernel.
+    Fewer keys than the usual count are padded to it, so that they need no other kernel.
     """
     logs, side = scene.shrink(scene.log_value), min(scene.height, scene.width)
     if scene.percentiles:

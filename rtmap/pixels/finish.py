@@ -1,4 +1,4 @@
-"""What happens to every operator's result: the anchor, exposure, the shoulder, the way to white."""
+"""Finishes every operator's result: blends it with the anchor curve, and applies the shoulder."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -23,24 +23,24 @@ from .maths import (
 )
 
 WHITENING = 0.55
-"""The share of its saturation that a colour has lost when it reaches the top of the range.
-With none, lamps and the sun look like flat paint. This is for light that is not graded."""
+"""In light that is not graded, a colour has lost this share of its saturation at the top of the
+range. With 0, lamps and the sun look like flat paint."""
 _HOT_LUMINANCE, _PURE_HOT_LUMINANCE = 1.5, 3.4
-"""In units of diffuse white: where a colour starts towards white, and where a pure one
-does. The second is just over a yellow sign of 600 cd/m²."""
+"""A colour starts towards white at the first luminance, in units of diffuse white, and a pure
+colour at the second, which is just over a yellow sign of 600 cd/m²."""
 _PURE_SHARE = 0.04
 """A colour is pure as far as its smallest channel is under this share of its largest; 0..1."""
 _HEAT_RATE = 0.1
-"""The parts of white that a colour takes for each further unit of luminance. 0 gives flat fire."""
+"""A colour takes this much white for each further unit of luminance. With 0, fire is flat."""
 _PALING_RATE = 2.0
-"""Likewise for each unit of light over the shoulder, times the smallest channel's share. With 0, a
-bright sky is flat."""
+"""A colour takes this much white for each unit of light over the shoulder, times its smallest
+channel's share. With 0, a bright sky is flat."""
 _BLUE_LAG = 0.45
-"""How far blue stays behind on the way to white, 0..1. With 0, orange turns salmon."""
+"""Blue stays this far behind on the way to white; 0..1. With 0, orange turns salmon."""
 
 
 Table = Callable[[Values, int], Sequence[Values]]
-"""Gives a number of words of the plan's table, from an index on."""
+"""A `Table` reads a number of words of the plan's table, from an index on."""
 
 
 def table_on_host(words: NDArray[np.int32]) -> Table:
@@ -48,38 +48,38 @@ def table_on_host(words: NDArray[np.int32]) -> Table:
 
 
 class Pixel(NamedTuple):
-    """What an operator's per-pixel function is given."""
+    """Holds the inputs of an operator's per-pixel function."""
 
     rgb: Colour
     value: Values
-    """max(R, G, B), above zero."""
+    """The value is max(R, G, B), and is above zero."""
     maps: Sequence[Values]
-    """The plan's maps, interpolated here."""
+    """The plan's maps are interpolated at the pixel."""
     across: Values
-    """Position in the picture's active area, 0..1."""
+    """`across` and `down` give the position in the picture's active area, 0..1."""
     down: Values
     table: Table
     arithmetic: Arithmetic = EXACT
-    """For results that need be no closer than the output can show."""
+    """This arithmetic is only as exact as the output can show."""
 
 
 class Shade(NamedTuple):
-    """What an operator's per-pixel function gives."""
+    """Holds the result of an operator's per-pixel function."""
 
     tone: Values
-    """Display light of the largest channel; 1 is white."""
+    """The tone is the display light of the largest channel; 1 is white."""
     colour: Colour | None = None
-    """The ratios between the channels, at any scale. None keeps the pixel's own."""
+    """Only the ratios between these channels count. None keeps the pixel's own colour."""
     ratio: tuple[Values, Values] | None = None
-    """The tone over the pixel's value, as a fraction. It saves the finish a division."""
+    """This fraction is the tone over the pixel's value, and saves the finish a division."""
 
 
 Shader = Callable[[Pixel, Any], Shade]
-"""An operator's per-pixel function. Its second argument is the plan's numbers."""
+"""A `Shader` is an operator's per-pixel function, of a pixel and the plan's numbers."""
 
 
 class Divisor(NamedTuple):
-    """A tone curve, as what light V is divided by: max(floor, offset + slope·V).
+    """Describes a tone curve that divides light V by max(floor, offset + slope·V).
 
     This is Flash's curve, with a straight part under its knee.
     """
@@ -97,33 +97,32 @@ class Divisor(NamedTuple):
 
 
 class FinishSteps(NamedTuple):
-    """The parts of the finish that a kernel is compiled with."""
+    """Selects the parts of the finish that a kernel is compiled with."""
 
     plain: bool = False
-    """Only the gain, then clipping: no shoulder, whitening, debanding or dither."""
+    """A plain finish applies the gain and clips, with no shoulder, debanding or dither."""
     anchor: bool = False
-    """Apply adaptation and exposure, unless they are folded into the plan."""
+    """The anchor step applies adaptation and exposure, where the plan does not."""
     ceiling: bool = False
     graded: bool = False
-    """Use the shoulder for video whose light has a unit. It keeps lit signs in their colours."""
+    """Graded video has a shoulder of its own, which keeps lit signs in their colours."""
 
 
 class Finish(NamedTuple):
-    """The look's numbers for one frame."""
+    """Holds the look's numbers for one frame."""
 
     gain: Values
-    """A plain factor, above the knee."""
     knee: Values = 0.0
-    """Display light above which the shoulder bends tones, so that they end at white."""
+    """Above this display light, the shoulder bends tones so that they end at white."""
     anchor: Divisor = Divisor(0.0, 1.0, 1.0)
-    """The curve that partial adaptation blends the operator's tone with."""
+    """Partial adaptation blends the operator's tone with this curve."""
     adaptation: Values = 1.0
     exposure: Values = 1.0
-    """A factor on the shadows that leaves white at white."""
+    """The exposure multiplies the shadows, and leaves white at white."""
     ceiling: Values = 1.0
-    """The most that a pixel may be multiplied by, which keeps noise in the dark."""
+    """A pixel is multiplied by this at most, which keeps noise in the dark."""
     heat: Values = 1.0
-    """The factor from a pixel's light to the unit of `_HOT_LUMINANCE`."""
+    """This factor takes a pixel's light to the unit of `_HOT_LUMINANCE`."""
 
 
 def expose(tone: Values, factor: Values) -> Values:
@@ -131,21 +130,21 @@ def expose(tone: Values, factor: Values) -> Values:
 
 
 def _shoulder(light: Values, gain: Values, knee: Values) -> tuple[Values, Values]:
-    """What light in 0..gain loses, so that it ends at 1; and how much of the rest is white."""
+    """Returns what light in 0..gain loses so that it ends at 1, and the share that turns white."""
     above, reach = np.maximum(light - knee, 0), gain - knee
     square, bend = above * above, (gain - 1) / (reach * (1 - knee))
     return square * bend / (above * bend + 1), square * (WHITENING / (reach * reach))
 
 
 def shoulder(tone: Values, gain: Values, knee: Values) -> tuple[Values, Values]:
-    """The gain, on a tone in 0..1. The result stays in 0..1; also how much of it is to be white."""
+    """Applies the gain to a tone, within 0..1. Also returns the share that turns white."""
     light = tone * gain
     loss, white = _shoulder(light, gain, knee)
     return light - loss, white
 
 
 def _anchored(shade: Shade, pixel: Pixel, look: Finish) -> Shade:
-    """The tone, blended with the anchor's, and exposed."""
+    """Blends the tone with the anchor curve's, and exposes it."""
     over, under = shade.ratio or (shade.tone, pixel.value)
     fixed = look.anchor.at(pixel.value)
     divide, raised, _ = pixel.arithmetic
@@ -156,7 +155,7 @@ def _anchored(shade: Shade, pixel: Pixel, look: Finish) -> Shade:
 
 
 def _whitened(look: Finish, black: Values, *light: Values) -> Colour:
-    """The shoulder, on light with its black. The nearer to its end, the whiter a colour."""
+    """Applies the shoulder to light that includes black. Colours whiten towards its end."""
     top = np.maximum(largest(light) - black, look.knee)
     loss, white = _shoulder(top, look.gain, look.knee)
     share = (loss + white) / top
@@ -164,7 +163,7 @@ def _whitened(look: Finish, black: Values, *light: Values) -> Colour:
 
 
 def _paled(arithmetic: Arithmetic, look: Finish, black: Values, *given: Values) -> Colour:
-    """The shoulder for graded video, on light with its black and on the source's largest channel.
+    """Applies graded video's shoulder to R, G and B with black, given the source's value.
 
     The largest channel closes on white. A colour takes white as far as it was pale already, which
     keeps a sky's gradation, and as far as the source was bright, which gives fire a hot core.
@@ -191,7 +190,7 @@ def _paled(arithmetic: Arithmetic, look: Finish, black: Values, *given: Values) 
 
 
 def paint(shade: Shade, pixel: Pixel, tone: Values) -> Colour:
-    """The shade's colour, with its largest channel at the tone."""
+    """Returns the shade's colour, with its largest channel at the tone."""
     colour, value = pixel.rgb, pixel.value
     if shade.colour is not None:
         colour, value = shade.colour, np.maximum(largest(shade.colour), TINY)
@@ -200,7 +199,7 @@ def paint(shade: Shade, pixel: Pixel, tone: Values) -> Colour:
 
 
 def finish(shade: Shade, pixel: Pixel, look: Finish, stages: FinishSteps, black: Values) -> Colour:
-    """Display light in 0..1, plus `black`."""
+    """Returns display light in 0..1, plus `black`."""
     if stages.plain:
         return [clamp(x, 0, 1) + black for x in paint(shade, pixel, shade.tone * look.gain)]
     if stages.anchor:

@@ -1,4 +1,4 @@
-"""Thumbnails in, a smoothed Scene out. Nothing here knows of operators or looks."""
+"""Turns thumbnails into a smoothed Scene. Nothing here knows of operators or looks."""
 
 from .light import Floats as Floats
 from .scene import BoxSize as BoxSize

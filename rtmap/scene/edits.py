@@ -16,21 +16,21 @@ Event = Literal["start", "steady", "cut", "return", "flash"]
 """A "return" is the first frame after a flash. Only looking ahead can call a frame a "flash"."""
 
 NOMINAL_FRAME_SECONDS = 1 / 30
-"""For frames with no time, until the stream has shown its own rate."""
+"""Frames with no time last this long, until the stream has shown its own rate."""
 FLASH_SECONDS = 0.45
-"""The longest flash. Lightning lasts about 0.3 s."""
+"""A flash lasts this long at most. Lightning lasts about 0.3 s."""
 _SUDDEN_STOPS = 0.25
-"""A mean change from one frame to the next that may be a flash."""
+"""A larger mean change from one frame to the next may be a flash."""
 _CUT_LEVEL_STOPS = 2.5
-"""A change of the whole picture's level that is a cut. A smaller one is followed smoothly."""
+"""A larger change of the whole picture's level is a cut. A smaller one is followed smoothly."""
 _CUT_SHAPE_STOPS = 0.6
-"""A change of the picture's layout that is a cut, if it is also well above the recent motion."""
+"""A larger change of the picture's layout is a cut, if it is also well above the recent motion."""
 _CUT_OVER_MOTION = 3.0
 _MOTION_SECONDS = 0.15
 _FADE_RANK, _FADE_STOPS_A_SECOND = 0.6, 0.22
 """When the cell of this rank fades at this rate, half of the change is followed at once."""
 _FULL_RATE = 1.5
-"""In stops a second. Faster cells count as this, so that a few cannot set the pattern."""
+"""Cells count with this many stops a second at most, so that a few cannot set the pattern."""
 _CONTRAST_A_STOP = 0.05
 """A darkening picture whose contrast grows by this share for each stop is not fading to black."""
 _FADE_LIKENESS = 0.93
@@ -38,20 +38,20 @@ _FADE_LIKENESS = 0.93
 
 
 class Transition(NamedTuple):
-    """How a frame follows the one before it."""
+    """Describes how a frame follows the one before it."""
 
     event: Event
     time: float | None
     seconds: float
     pace: float = 1.0
-    """How many times faster than the stream's clock the smoothing runs. It is over 1 in a fade, so
+    """The smoothing delays only 1 / pace of this frame's change. The pace is over 1 in a fade, so
     that the exposure stops when the picture does."""
     sudden: bool = False
-    """Whether a flash may begin here."""
+    """A flash may begin at a sudden change."""
     adds_light: bool = False
-    """Whether no part is much darker than before the sudden change, as a flash requires."""
+    """In a flash, no part is much darker than before the sudden change."""
     fading_out: float = 0.0
-    """How surely this is a fade to black, 0..1. Following that would undo it."""
+    """The certainty of a fade to black runs from 0 to 1. Following such a fade would undo it."""
 
 
 class _Before(NamedTuple):
@@ -65,7 +65,7 @@ def _mean_size(change: Floats) -> float:
 
 
 def _goes_to_black(signature: Floats, change: Floats) -> bool:
-    """Whether the picture darkens with no gain in contrast, which a fade from white would have."""
+    """Tests for darkening with no gain in contrast. A fade from white gains contrast."""
     offsets, level = signature - signature.mean(), float(change.mean())
     gain = float((offsets * change).sum()) / (float((offsets * offsets).sum()) + TINY)
     return level < 0 and gain < -level * _CONTRAST_A_STOP
@@ -80,7 +80,7 @@ class EditDetector:
         self._seconds = NOMINAL_FRAME_SECONDS
         self._clock = self._motion = 0.0
         self._trend: Floats = np.zeros(0, np.float32)
-        """Each cell's recent change, in stops a second."""
+        """The trend is each cell's recent change, in stops a second."""
 
     def step(self, time: float | None, signature: Floats) -> Transition:
         """Moves to the next frame. `signature` is a tiny picture of it, in stops."""

@@ -35,11 +35,11 @@ WHOLE: Area = (0.0, 0.0, 1.0, 1.0)
 
 class Levels(NamedTuple):
     log_key: float
-    """Of the samples that are not black."""
+    """The key leaves black samples out."""
     log_target: float
-    """The key to adapt to."""
+    """The look adapts to this key, in which black counts as a typical scene."""
     ranked: Floats
-    """The samples that are not black, ascending; never empty."""
+    """The samples that are not black ascend here. There is always at least one."""
 
 
 def radiance_black(levels: Floats) -> float:
@@ -61,7 +61,7 @@ def despeckle(thumbnail: Floats) -> None:
 
 
 def _bars(counts: np.ndarray) -> tuple[float, float]:
-    """Where the picture starts and ends along one side, from each line's count of lit samples."""
+    """Finds the picture's start and end along one side, from each line's count of lit samples."""
     picture = counts > 0.3 * counts.max()  # Subtitles in a bar light less of a line than this.
     before, after = int(picture.argmax()), int(picture[::-1].argmax())
     # Bars come in pairs of one width. Anything else is a dark part of the picture.
@@ -71,7 +71,7 @@ def _bars(counts: np.ndarray) -> tuple[float, float]:
 
 
 def active_area(levels: Floats, black: float) -> Area | None:
-    """What lies inside any black bars, or None if all is black."""
+    """Returns the area inside any black bars, or None if all is black."""
     if min(levels[0].min(), levels[:, 0].min()) > black:
         return WHOLE
     lit = levels > black
@@ -82,7 +82,7 @@ def active_area(levels: Floats, black: float) -> Area | None:
 
 
 def covers(area: Area, before: Area, levels_before: Floats, black: float) -> bool:
-    """Whether bars have come over what was well lit. A fade to black at an edge has not."""
+    """Tests if new bars hide what was well lit, unlike a fade to black at an edge."""
     lost, (rows, columns) = np.zeros_like(levels_before, bool), levels_before.shape
     for (top, left, bottom, right), inside in ((before, True), (area, False)):
         lines = lost[round(top * rows) : round(bottom * rows)]
@@ -91,7 +91,7 @@ def covers(area: Area, before: Area, levels_before: Floats, black: float) -> boo
 
 
 def crop(thumbnail: Floats, area: Area) -> Floats:
-    """The area's samples, repeated as needed to keep the thumbnail's shape."""
+    """Returns the area's samples, repeated as needed to keep the thumbnail's shape."""
     for axis, start, end in ((-2, area[0], area[2]), (-1, area[1], area[3])):
         size = thumbnail.shape[axis]
         if (end - start) * size < size - 0.25:
@@ -108,7 +108,7 @@ def lit_levels(levels: Floats, black: float) -> Floats:
 
 
 def _keys(lit: Floats, samples: int) -> tuple[float, float]:
-    """Of the lit samples alone, and with the rest of so many counted as in graded video."""
+    """Returns the key of the lit samples, and the key with the black ones counted too."""
     low, high = (int(share * lit.size) for share in WINSOR)
     tails = low * float(lit[low]) + (lit.size - high) * float(lit[high])
     total, prior = float(lit[low:high].sum()) + tails, (samples - lit.size) * _BLACK_WEIGHT
@@ -123,7 +123,7 @@ def measure(levels: Floats, black: float, graded: bool) -> Levels:
 
 
 def signature(levels: Floats, black: float) -> Floats:
-    """A tiny picture, for telling shots apart. Changes in the deepest shadows do not show in it."""
+    """Returns a tiny picture that tells shots apart, and ignores changes in the deepest shadows."""
     rows, columns = levels.shape
     down, across = min(_SIGNATURE_CELLS, rows), min(_SIGNATURE_CELLS, columns)
     whole = levels[: rows - rows % down, : columns - columns % across]

@@ -19,24 +19,24 @@ from .temporal import Smoother
 
 @dataclass
 class Measurement:
-    """What one frame shows, before any smoothing."""
+    """Holds what one frame shows, before any smoothing."""
 
     thumbnail: Thumbnail
-    """Of the active area."""
+    """The thumbnail covers only the active area."""
     area: Area
     size: tuple[float, float]
-    """The active area's height and width, in pixels."""
+    """The size is the active area's height and width, in pixels."""
     step: Transition
     levels: light.Levels
     percentiles: Percentiles | None
     targets: tuple[float, ...]
-    """The key to adapt to, and then the curve that was fitted to the spread."""
+    """The targets are the key to adapt to, and then the numbers of the fitted curve."""
 
 
 def mark_flash(waiting: Sequence[Measurement]) -> None:
     """If the newest of these frames ends a flash that began among them, marks the flash's frames.
 
-    What takes light away is another shot, however short, and keeps its cut.
+    A change that takes light away is another shot, however short, and keeps its cut.
     """
     if waiting[-1].step.event != "return":
         return

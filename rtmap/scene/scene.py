@@ -1,4 +1,4 @@
-"""One frame's light, measured and smoothed."""
+"""Holds one frame's light, measured and smoothed."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,72 +20,73 @@ class BoxSize(NamedTuple):
     rows: int
     columns: int
     exact: bool = False
-    """Whether sums over it are to be taken in float64."""
+    """An exact box filter takes its sums in float64."""
 
 
 @dataclass(frozen=True)
 class Scene:
-    """Its images are in units of this frame's key, and per-pixel functions get light in units of
-    the smoothed key. So what is planned from it is independent of the input's unit, and follows a
-    change of brightness smoothly. Its keys and its spread are in the input's unit.
+    """Gives an operator the statistics of one frame.
+
+    Its images are in units of this frame's key, and per-pixel functions get light in units of the
+    smoothed key. So a plan is independent of the input's unit, and follows a change of brightness
+    smoothly. The thumbnail, the keys and the percentiles are in the input's unit.
     """
 
     thumbnail: Thumbnail
-    """Of the active area, in the input's unit."""
     height: float
-    """Of the active area, in pixels."""
+    """The thumbnail, the height and the width are those of the active area."""
     width: float
     history: Smoother
-    """The stream's filters, for what is derived from the scene."""
+    """The history smooths what an operator derives from the scene."""
     paper: bool = True
-    """Whether it is the whole picture as it came, unmeasured and in its own unit."""
+    """Under --paper, the thumbnail is the whole picture, unmeasured and in its own unit."""
     coarse: bool = False
-    """Whether maps have half the thumbnail's rows and columns."""
+    """Coarse maps have half the thumbnail's rows and columns."""
     area: Area = WHOLE
     event: Event = "start"
     log_key: float = 0.0
     smoothed_log_key: float = 0.0
     percentiles: Percentiles | None = None
-    """This frame's own; of graded video only."""
+    """Only graded video has percentiles. They are not smoothed."""
     ranked: Floats | None = None
-    """log2 of the samples that are not black, ascending, in the input's unit."""
+    """The log2 of each sample that is not black ascends here, in the input's unit."""
     curve: Sequence[float] = ()
-    """What the meter's `fit` made of the spreads, smoothed."""
+    """The curve has the smoothed results of the meter's `fit`."""
 
     @cached_property
     def rgb(self) -> Floats:
         return self.thumbnail[:3] * np.float32(2**-self.log_key)
 
     def levels_of(self, weights: tuple[float, ...]) -> Floats:
-        """log2 of a sum of R, G and B."""
+        """Returns log2 of a weighted sum of R, G and B."""
         scaled = np.array(weights, np.float32) * np.float32(2**-self.log_key)
         return log2(at_least(np.einsum("c,cyx->yx", scaled, self.thumbnail[:3]), TINY))
 
     def percentile(self, percent: float) -> float:
-        """Of log2 max(R, G, B). Not available under --paper."""
+        """Returns a percentile of log2 max(R, G, B). There are none under --paper."""
         assert self.ranked is not None
         return float(self.ranked[round(percent / 100 * (self.ranked.size - 1))]) - self.log_key
 
     def robust(self, logs: Floats) -> Floats:
-        """log2 values with hot pixels, small logos and dead blacks pulled in."""
+        """Limits log2 values, so that hot pixels, small logos and dead blacks count little."""
         return logs.clip(self.percentile(1) - 1, self.percentile(99) + 1)
 
     @cached_property
     def log_value(self) -> Floats:
-        """log2 max(R, G, B)."""
+        """Returns log2 max(R, G, B)."""
         if self.paper:
             return np.log2(np.maximum(self.rgb.max(axis=0), 1e-9))
         return self.robust(self.thumbnail[3] - np.float32(self.log_key))
 
     def shrink(self, image: Floats) -> Floats:
-        """From the thumbnail's size to the maps'."""
+        """Reduces an image from the thumbnail's size to the maps'."""
         if not self.coarse:
             return image
         rows = image[..., 0::2, :] + image[..., 1::2, :]
         return (rows[..., 0::2] + rows[..., 1::2]) * np.float32(0.25)
 
     def window(self, side_pixels: float, like: Floats) -> BoxSize:
-        """A square window, in an image that covers the active area."""
+        """Sizes a square window for an image that covers the active area."""
         if self.paper:
             side = max(int(side_pixels), 1)
             return BoxSize(side, side, exact=True)

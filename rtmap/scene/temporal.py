@@ -1,4 +1,4 @@
-"""Smoothing over the stream's own time. A cut restarts it, and a flash leaves no trace in it."""
+"""Smooths over the stream's own time. A cut restarts the filters, and a flash leaves no trace."""
 
 import math
 from bisect import bisect_left
@@ -13,15 +13,15 @@ from .edits import Transition
 from .light import WHOLE, Floats, covers
 
 _READINGS = 8
-"""In a time constant, of what is measured only now and then,"""
+"""`now_and_then` measures this many times in a time constant."""
 _MOVED_STOPS = 0.03
-"""and one more whenever the picture's level has moved this far."""
+"""`now_and_then` also measures whenever the picture's level has moved this far."""
 _FASTEST_PACE = 4.0
 """A filter sheds its earlier lag at most this much faster in a fade, or the picture would jump."""
 _HOLD_TIME_CONSTANTS, _LONGEST_HOLD_SECONDS = 6, 5.0
-"""The span of the mean at which a curve is held. A cluster's pieces read further back than this."""
+"""A curve is held at its mean over this span. A cluster's pieces read further back than this."""
 _WINDOW_TAPER = 0.25
-"""The share of a window's reach over which its weights fall to zero."""
+"""A window's weights fall to zero over this share of its reach."""
 
 Frames = Iterable[tuple[Transition, Sequence[float]]]
 _Sample = tuple[float, Any]
@@ -34,7 +34,7 @@ def _elapsed(step: Transition) -> float:
 
 
 class Smoother:
-    """Filters with one time constant. With 0 seconds, every frame stands alone."""
+    """Holds filters with one time constant. With 0 seconds, every frame stands alone."""
 
     def __init__(self, seconds: float) -> None:
         self._seconds = seconds
@@ -127,7 +127,7 @@ class Smoother:
         return [min(max(mean, near - room), near + room) for mean, near, room in bounds]
 
     def _filter(self, name: str, values: Sequence[float], keep: float) -> list[float]:
-        """A first-order filter, which a fade's own change passes without delay."""
+        """Applies a first-order filter, which a fade's own change passes without delay."""
         last, lags = self._state.get(name, (values, [0] * len(values)))
         before = zip(values, last, lags, strict=True)
         lags = [(lag + (old - new) / self._step.pace) * keep for new, old, lag in before]
@@ -141,10 +141,10 @@ class Smoother:
         return self._filter(name, values, self._keep)
 
     def now_and_then(self, name: str, level: float, measure: Callable[[], float]) -> float:
-        """Its last result, while that is recent. For a number that will be followed slowly anyway.
+        """Reuses a recent result of `measure`, for a number that is smoothed anyway.
 
-        It must move with the `level`, or a lamp that flickers could beat against the readings.
-        The moments are fixed in the stream's time, so it does not matter where a run has started.
+        The number must move with the `level`, or a lamp that flickers could beat against the
+        readings. They are fixed in the stream's time, so it does not matter where a run starts.
         """
         if not self._seconds:
             return measure()
@@ -156,7 +156,7 @@ class Smoother:
         return float(self._state[name][2])
 
     def follow_map(self, name: str, values: Floats, slack: float, below: float = 0) -> Floats:
-        """Never lags by more than `slack`, so that moving things leave no trail.
+        """Smooths a map, lagging by `slack` at most so that moving things leave no trail.
 
         Behind values that rise, it may lag by `below` more.
         """
