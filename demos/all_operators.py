@@ -1,6 +1,6 @@
-"""Every operator side by side: python demos/all_operators.py [FRAMES].
+"""Shows every operator side by side: python demos/all_operators.py [FRAMES].
 
-The mouse moves the lamp. Any key ends it.
+The mouse moves the lamp. Any key quits.
 """
 
 import sys

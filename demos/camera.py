@@ -1,4 +1,4 @@
-"""A camera loop: python demos/camera.py [CAMERA_NUMBER or FILE]. Any key ends it."""
+"""Enhances a camera's picture: python demos/camera.py [CAMERA_NUMBER or FILE]. Any key quits."""
 
 import sys
 

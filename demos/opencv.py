@@ -1,4 +1,4 @@
-"""OpenCV, loaded so that its windows work on Linux. Import it before rtmap.
+"""Loads OpenCV so that its windows work on Linux. Import this module before rtmap.
 
 If PyAV loads first, cv2.imshow hangs. And without the system's libX11-xcb, a window can stay black.
 """

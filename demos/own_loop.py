@@ -1,4 +1,4 @@
-"""rtmap inside your own PyAV loop: python demos/own_loop.py HDR_VIDEO OUTPUT.mp4"""
+"""Runs rtmap inside your own PyAV loop: python demos/own_loop.py HDR_VIDEO OUTPUT.mp4"""
 
 import sys
 
@@ -10,7 +10,7 @@ mapper = rtmap.ToneMapper()
 with av.open(sys.argv[1]) as source, av.open(sys.argv[2], "w") as output:
     video = source.streams.video[0]
     decoder = video.codec_context
-    decoder.thread_type = "AUTO"  # Without it, decoding is the slowest step.
+    decoder.thread_type = "AUTO"  # Without threads, decoding is the slowest step.
 
     stream = output.add_stream("libx264", video.guessed_rate, {"preset": "veryfast"})
     encoder = stream.codec_context

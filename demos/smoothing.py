@@ -1,6 +1,6 @@
-"""Smoothing off and on, under a faulty lamp: python demos/smoothing.py [FRAMES].
+"""Compares smoothing off and on, under a flickering lamp: python demos/smoothing.py [FRAMES].
 
-Watch the sky, which does not change. Any key ends it.
+Watch the sky, which does not change. Any key quits.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""The demos' scene: a wall at dusk, and a lamp that can be moved."""
+"""Renders the demos' scene: a wall at dusk, and a lamp that can be moved."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +16,7 @@ _sky = 0.1 * np.array([0.25, 0.45, 1]) + np.array([1, 0.4, 0.1]) * (_y / 74) ** 
 
 
 def render(lamp_x: float, lamp_y: float, power: float = 1.0) -> NDArray[np.float32]:
-    """Linear RGB, which spans about 17 stops."""
+    """Returns linear RGB, which spans about 17 stops."""
     square = (_x - lamp_x) ** 2 + (_y - lamp_y) ** 2
     lamp = np.array([1, 0.8, 0.55]) * power
     light = np.where(_is_sky, _sky, _wall * (0.01 + lamp * 3e4 / (square + 150) ** 1.5))

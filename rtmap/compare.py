@@ -1,4 +1,4 @@
-"""A sheet of every operator on one frame, with scores and times."""
+"""Makes a contact sheet of every operator on one frame, with scores and times."""
 
 import contextlib
 import time
@@ -15,17 +15,17 @@ from .media.sources.source import Source
 from .operators import OPERATORS
 from .quality import fsitm, tmqi
 
-_TILE_PIXELS = (400, 640)
-"""A tile's least width, which its caption needs, and its longest side."""
+_LEAST_TILE_WIDTH, _LONGEST_TILE_SIDE = 400, 640
+"""A narrower tile would have no room for its caption."""
 _TIMED_RUNS = 5
 
 
 def compare(source: Source, look: MapperOptions) -> tuple[sheet.Image, list[dict[str, Any]]]:
-    """The sheet for the source's first frame, and each tile's figures."""
+    """Returns the sheet for the source's first frame, and each tile's figures."""
     frame = source.first
     light = linear_light(frame, look.overrides)
     width, height = Orientation.of(frame).apply((frame.width, frame.height))
-    tile = max(min(width, _TILE_PIXELS[1] * width // max(width, height)), _TILE_PIXELS[0])
+    tile = max(min(width, _LONGEST_TILE_SIDE * width // max(width, height)), _LEAST_TILE_WIDTH)
     geometry = Geometry(frame, source.pixel_aspect, (tile, 0), square=True)
     mappers: dict[str, ToneMapper] = {
         "no mapping": Clipper._of(look.without_look(), "rgb24"),
@@ -40,7 +40,7 @@ def compare(source: Source, look: MapperOptions) -> tuple[sheet.Image, list[dict
             mapper.process(frame)
             times.append(1000 * (time.perf_counter() - start))
         row: dict[str, Any] = {"operator": name, "ms": min(times), "tmqi": None}
-        with contextlib.suppress(UsageError):  # The picture is too small to have one.
+        with contextlib.suppress(UsageError):  # The picture is too small for TMQI.
             row["tmqi"] = tmqi(light, result.to_ndarray()).quality
         row["fsitm"] = fsitm(light, result.to_ndarray())
         rows.append(row)

@@ -1,4 +1,4 @@
-"""The look as a 3D table from R'G'B' signal to BT.709, in Adobe's and Resolve's .cube format."""
+"""Bakes the look into a 3D LUT from R'G'B' to BT.709, in Adobe's and Resolve's .cube format."""
 
 import logging
 from dataclasses import replace
@@ -24,19 +24,18 @@ from .scene.meter import Meter
 
 log = logging.getLogger("rtmap")
 
-_SAMPLES = 16_000
-"""Of each frame that is measured."""
+_SAMPLES_PER_FRAME = 16_000
 _GREY = np.full((16, 16, 3), 0.18, np.float32)
 
 
-class _HeldMeter(NamedTuple):
+class _FixedMeter(NamedTuple):
     scene: Scene
 
     def read(self, *_: object) -> Scene:
         return self.scene
 
 
-class _HeldLook(Look):
+class _FixedLook(Look):
     """Plans for one scene, whatever picture it is given."""
 
     def __init__(self, options: MapperOptions, signal: Signal, light: Thumbnail) -> None:
@@ -56,11 +55,11 @@ class _HeldLook(Look):
         return bool(plan.maps.size or plan.table.size)
 
     def meter(self, signal: Signal) -> Meter:
-        return cast(Meter, _HeldMeter(self._scene))
+        return cast(Meter, _FixedMeter(self._scene))
 
 
-class _HeldPipeline(Pipeline):
-    """The kernels of a conversion fill the table, so the two cannot differ."""
+class _FixedPipeline(Pipeline):
+    """Fills the table with a conversion's own kernels, so that the two cannot differ."""
 
     def __init__(self, options: MapperOptions, look: Look) -> None:
         super().__init__(options)
@@ -71,14 +70,14 @@ class _HeldPipeline(Pipeline):
 
 
 def _measure(clip: Source, options: MapperOptions) -> tuple[Signal, Thumbnail]:
-    """Frames from all over the clip, without their bars, as one picture."""
+    """Samples frames from all over the clip, without their black bars, into one thumbnail."""
     first = Input.of_frame(clip.first, options.overrides)
     for note in first.notes:
         log.info("%s", note)
     look, parts = Look(options, style_of(first.signal)), list[Thumbnail]()
     for frame in spots(clip):
         given = Input.of_frame(frame, options.overrides)
-        thumbnail = given.thumbnail(_SAMPLES, options.paper)
+        thumbnail = given.thumbnail(_SAMPLES_PER_FRAME, options.paper)
         part = look.meter(first.signal).read(given.picture, thumbnail, None).thumbnail
         if not parts or part.shape == parts[0].shape:
             parts.append(part)
@@ -92,13 +91,13 @@ def _unmeasured(options: MapperOptions) -> tuple[Signal, Thumbnail]:
     return signal, Input.of_array(_GREY, Overrides()).thumbnail(None)
 
 
-def _look(options: MapperOptions, signal: Signal, light: Thumbnail, measured: bool) -> _HeldLook:
+def _look(options: MapperOptions, signal: Signal, light: Thumbnail, measured: bool) -> _FixedLook:
     if signal.transfer in ("linear", "scrgb"):
         raise UsageError("a table covers signals from 0 to 1, and linear light has no top")
     fixed = not measured
     if fixed and signal.graded and not options.paper and options.adaptation is None:
         options = replace(options, adaptation=0)
-    look = _HeldLook(options, signal, light)
+    look = _FixedLook(options, signal, light)
     with runtime.session(runtime.resolve(options.backend)):  # Some plans run kernels.
         is_local = look.is_local
     if is_local and options.operator == "flash":
@@ -115,7 +114,7 @@ def _look(options: MapperOptions, signal: Signal, light: Thumbnail, measured: bo
 
 
 def table(options: MapperOptions, size: int, clip: Source | None) -> tuple[Signal, NDArray[Any]]:
-    """The signal that it is for, and size³ × RGB in 0..1. Red changes fastest."""
+    """Returns the input signal, and the table as size³ × RGB in 0..1. Red changes fastest."""
     signal, light = _measure(clip, options) if clip else _unmeasured(options)
     look = _look(options, signal, light, clip is not None)
     steps = np.linspace(0, 1, size)
@@ -132,7 +131,7 @@ def table(options: MapperOptions, size: int, clip: Source | None) -> tuple[Signa
     overrides = Overrides(signal.transfer, signal.primaries)
     given = Input.of_array(lattice.reshape(size, size * size, 3), overrides)
     result = pictures.new_array(size * size, size, 16)
-    pipeline = _HeldPipeline(options, look)
+    pipeline = _FixedPipeline(options, look)
     pipeline.map(given, None, pictures.from_array(result))
     return signal, result.reshape(-1, 3) / 65535
 

@@ -1,4 +1,4 @@
-"""The public ToneMapper: its arguments, and the frames and arrays that it takes and gives."""
+"""Defines `ToneMapper` and `tonemap`, the public interface for frames and arrays."""
 
 from collections.abc import Mapping
 from typing import Any, Self, overload
@@ -24,19 +24,19 @@ class ToneMapper:
         backend: "auto", "cpu", "cuda", "vulkan", "metal" or "opengl".
         params: The named operator's parameters, such as ``{"a": 12}``.
         paper: Run the published algorithm exactly, on each frame alone.
-        exposure: In stops. White stays white.
+        exposure: The change of brightness, in stops. White stays white.
         adaptation: From 0, a fixed curve, to 1, which brings every scene to one brightness.
             By default 0.2 for PQ and HLG, and 1 for other sources.
         smoothing: The time constant of the statistics, in seconds; 0 turns smoothing off.
-        size: Of the results: (width, height), "1280x720", or one side alone, as "1280x" or "x720".
+        size: The results' size: (width, height), "1280x720", or one side, as "1280x" or "x720".
             Pictures are scaled first, so a smaller size takes less time.
-        pixel_format: Of returned frames: "yuv420p", "yuv420p10le", "rgb24" and others.
+        pixel_format: The format of returned frames: "yuv420p", "yuv420p10le", "rgb24" and others.
             With "bgr24", returned arrays are BGR too.
-        bit_depth: Of returned arrays: 8 or 16.
-        input_transfer: In place of the input's tag: "pq", "hlg", "sdr", "linear", "scrgb",
+        bit_depth: The depth of returned arrays: 8 or 16.
+        input_transfer: Overrides the input's tag: "pq", "hlg", "sdr", "linear", "scrgb",
             "apple-log", "s-log3", "v-log", "c-log3" or "d-log".
-        input_primaries: "bt709", "bt2020", "p3", "dci-p3" or a camera's gamut, likewise.
-        input_range: "limited" or "full", likewise.
+        input_primaries: Overrides the tag: "bt709", "bt2020", "p3", "dci-p3" or a camera's gamut.
+        input_range: Overrides the tag: "limited" or "full".
         input_pixel_format: "bgr24" if arrays, of any depth, are given as BGR, as by OpenCV.
 
     Raises:
@@ -87,12 +87,12 @@ class ToneMapper:
 
     @property
     def backend(self) -> str:
-        """The backend in use; never "auto"."""
+        """Names the backend in use, which is never "auto"."""
         return self._pipeline.backend
 
     @property
     def size(self) -> tuple[int, int] | None:
-        """As asked for, with 0 for a side left out. It may be changed between frames."""
+        """The requested size has 0 for a side that was left out. It may change between frames."""
         return self._size
 
     @size.setter
@@ -138,13 +138,13 @@ class ToneMapper:
         return array
 
     def _shares_notes_with(self, other: "ToneMapper") -> Self:
-        """For another mapper of the same stream, so that nothing is said twice."""
+        """Makes two mappers of one stream share their notes, so that none is logged twice."""
         self._pipeline.said = other._pipeline.said
         return self
 
 
 class Clipper(ToneMapper):
-    """No tone mapping: light above diffuse white is clipped. It is the "before" of comparisons."""
+    """Clips light above diffuse white, to make the "before" picture of comparisons."""
 
     _PIPELINE = ClippingPipeline
 

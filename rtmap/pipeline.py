@@ -1,4 +1,4 @@
-"""One stream's frames, each through four steps: measure, smooth, plan and apply."""
+"""Takes each frame of one stream through five steps: scale, measure, smooth, plan and apply."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -21,14 +21,14 @@ from .scene.meter import Measurement, Meter
 log = logging.getLogger("rtmap")
 
 
-class Held(NamedTuple):
-    """A frame that has been scaled and measured, and waits to be mapped."""
+class MeasuredFrame(NamedTuple):
+    """Holds a frame that has been scaled and measured, and waits to be mapped."""
 
     given: Input
     look: Look
     meter: Meter
     measurement: Measurement | None
-    """None if the frame passes through."""
+    """A frame that passes through has no measurement."""
 
 
 class Pipeline:
@@ -38,7 +38,7 @@ class Pipeline:
         self.said: set[str] = set()
         self._stream: tuple[Signal, Look, Meter] | None = None
         self.last: tuple[Scene | None, Rendering] | None = None
-        """How the last frame was mapped. The scene lasts until the next thumbnail is made."""
+        """The last frame was mapped with these. The next thumbnail overwrites the scene's own."""
 
     def reset(self) -> None:
         self._stream = None
@@ -64,7 +64,6 @@ class Pipeline:
         return self._stream[1:]
 
     def map(self, given: Input, time: float | None, result: Picture) -> None:
-        """Maps a frame at once."""
         look, meter = self._stream_of(given)
         with runtime.session(self.backend) as device:
             picture = scale.scale(device, given.picture, (result.width, result.height))
@@ -79,18 +78,22 @@ class Pipeline:
         time: float | None,
         size: tuple[int, int],
         allocate: Callable[[int], Bytes],
-    ) -> Held:
-        """Measures a frame for `map_held`. A scaled picture goes into memory from `allocate`."""
+    ) -> MeasuredFrame:
+        """Measures a frame for `map_measured`. `allocate` provides memory for a scaled picture."""
         look, meter = self._stream_of(given)
         with runtime.session(self.backend) as device:
             picture, measurement = scale.scale(device, given.picture, size, allocate), None
             if not look.passes_through:
                 thumbnail = self._thumbnail(memory.Readable(device, picture), given, look)
                 measurement = meter.measure(picture, thumbnail.copy(), time)
-        return Held(given._replace(picture=picture), look, meter, measurement)
+        return MeasuredFrame(given._replace(picture=picture), look, meter, measurement)
 
-    def map_held(
-        self, frame: Held, ahead: Sequence[Measurement], reach_seconds: float, result: Picture
+    def map_measured(
+        self,
+        frame: MeasuredFrame,
+        ahead: Sequence[Measurement],
+        reach_seconds: float,
+        result: Picture,
     ) -> None:
         given, look, meter, measurement = frame
         scene = meter.smooth(measurement, ahead, reach_seconds) if measurement else None
@@ -126,7 +129,7 @@ class Pipeline:
 
 
 class ClippingPipeline(Pipeline):
-    """No tone mapping: light above diffuse white is clipped."""
+    """Clips light above diffuse white, in place of tone mapping."""
 
     def _look_for(self, signal: Signal) -> Look:
         return Look(self.options, SDR)

@@ -19,10 +19,10 @@ NAMES = ("flash", "storm", "dawn")
 MOST_PIXELS = 5120 * 2880
 
 _STATE = fill("00" * 1020, 72)
-"""The bytes that the STATE buffer starts with. Without them it would hold anything."""
+"""The STATE buffer starts with these zeros. Otherwise it would be uninitialised."""
 
 Parameter = tuple[str, float, float, float, str]
-"""Name, default, least, most and help."""
+"""A parameter has a name, a default, a minimum, a maximum and a line of help."""
 
 _SHARED: list[Parameter] = [
     ("exposure", 0, -16, 16, "Brighter, or darker if negative, in stops"),
@@ -112,7 +112,7 @@ def shader(name: str) -> str:
         own.append(("texture_gain", settings["texture"], 0, 2, "Contrast given back to highlights"))
         words["tone"] = _TEXTURED_TONE.format(words["DEEPEST_TEXTURE"])
     words["parameters"] = "\n".join(_declare(*parameter) for parameter in [*own, *_SHARED])
-    # rtmap's own thumbnail, for a picture of 16:9.
+    # These sizes are those of rtmap's own thumbnail of a 16:9 picture.
     words |= {"COLUMNS": "160", "ROWS": "90"} if windows else {"COLUMNS": "132", "ROWS": "74"}
     files = {"maps": "local_keys" if windows else "texture"}
     for part in ("light", "fit", "measure", "maps", "shader"):

@@ -1,1 +1,1 @@
-"""The timings of `rtmap bench`."""
+"""This package takes the timings of `rtmap bench`."""

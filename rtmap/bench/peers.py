@@ -1,4 +1,4 @@
-"""FFmpeg's own tone mappers, to measure rtmap against."""
+"""Times FFmpeg's own tone mappers, to compare rtmap with."""
 
 import itertools
 import re
@@ -19,11 +19,11 @@ SWSCALE = (
 LIBPLACEBO = (
     "libplacebo=colorspace=bt709:color_primaries=bt709:color_trc=bt709:range=tv:format=yuv420p"
 )
-"""Needs -init_hw_device vulkan."""
+"""The libplacebo filter needs -init_hw_device vulkan."""
 
 
 def find_ffmpeg() -> str | None:
-    """The one that the bench extra installs, or else the one on the PATH."""
+    """Finds the FFmpeg that the bench extra installs, or else the one on the PATH."""
     try:
         import imageio_ffmpeg
 
@@ -40,7 +40,7 @@ def version(ffmpeg: str) -> str:
 def time_frames(
     ffmpeg: str, raw: Path, size: tuple[int, int], transfer: str, chain: str, frames: int
 ) -> list[float]:
-    """Milliseconds for each raw 10-bit frame to go through a chain.
+    """Returns the milliseconds that each raw 10-bit frame takes to pass a filter chain.
 
     The frames loop in memory and are stamped with the clock as they come out, which leaves out
     FFmpeg's start-up and its reading.

@@ -29,7 +29,7 @@ from . import peers
 log = logging.getLogger("rtmap")
 
 _DISTINCT_BYTES = 100_000_000
-"""Of different frames, so that they come from memory and not from the processor's cache."""
+"""The test frames add up to this size, so that they do not fit the processor's cache."""
 _ROUNDS = 7
 _GROWTH_SIZES = ((1280, 720), (1920, 1080), (3840, 2160), (7680, 4320))
 _PEER, _SCALE, _COPY = "FFmpeg zscale chain", "FFmpeg scale, perceptual", "plain copy (the limit)"
@@ -38,7 +38,7 @@ _LEAD_FRAMES = 4
 
 
 def make_frames(size: Size, transfer: str) -> list[av.VideoFrame]:
-    """A slow pan over the demo scene, with grain."""
+    """Renders a slow pan over the demo scene, with grain."""
     count = min(max(_DISTINCT_BYTES // (3 * size[0] * size[1]), 2), 16)
     grain = np.random.default_rng(0).integers(0, 5, (size[1], size[0]), np.uint16)
     frames: list[av.VideoFrame] = []
@@ -54,7 +54,7 @@ def make_frames(size: Size, transfer: str) -> list[av.VideoFrame]:
 def time_frames(
     work: Callable[[av.VideoFrame], object], frames: Sequence[av.VideoFrame], count: int
 ) -> list[float]:
-    """Milliseconds for each call. The frames play forwards and backwards, so there is no cut."""
+    """Times each call, in milliseconds. The frames play to and fro, so that there is no cut."""
     times = []
     for number, frame in zip(
         range(count + _LEAD_FRAMES), itertools.cycle([*frames, *frames[::-1]])
@@ -98,13 +98,13 @@ def _peak_megabytes() -> float | None:
 
 
 def _rounds(timers: dict[str, Callable[[], list[float]]]) -> dict[str, list[list[float]]]:
-    """Everything is timed in turn, several times over. A peer that cannot run is left out."""
+    """Runs the timers in turn, several times over. A peer that cannot run is left out."""
     rounds: dict[str, list[list[float]]] = {name: [] for name in timers}
     for number in range(_ROUNDS):
         log.info("round %d of %d", number + 1, _ROUNDS)
         for name in list(rounds):
             if name == _SCALE and number:
-                continue  # It spends seconds on its tables at every start.
+                continue  # FFmpeg's scale filter spends seconds on its tables at every start.
             try:
                 rounds[name].append(timers[name]())
             except RtmapError as error:
@@ -118,7 +118,7 @@ def _rounds(timers: dict[str, Callable[[], list[float]]]) -> dict[str, list[list
 def measure(
     operators: Sequence[str], backend: str, size: Size, transfer: str, count: int, with_peers: bool
 ) -> dict[str, Any]:
-    """The median round's mean counts."""
+    """Times the operators and peers. Each figure is the mean frame time of the median round."""
     frames, ffmpeg = make_frames(size, transfer), peers.find_ffmpeg() if with_peers else None
     if with_peers and not ffmpeg:
         log.warning("no FFmpeg to compare with: install rtmap with its bench extra")
@@ -164,7 +164,7 @@ def packed(frame: av.VideoFrame) -> bytes:
 
 
 def growth(operator: str, backend: str, transfer: str, count: int) -> dict[str, Any]:
-    """Milliseconds a frame by picture size, and by threads, which need a process each."""
+    """Times a frame at several sizes and thread counts. Each count needs its own process."""
     sizes = {
         f"{size[1]}p": statistics.fmean(
             time_frames(

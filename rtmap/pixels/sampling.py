@@ -1,4 +1,4 @@
-"""Which pixels stand for a picture in its thumbnail, and how they are read."""
+"""Chooses and reads the pixels of a picture's thumbnail, on which its statistics are taken."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -13,20 +13,20 @@ from .maths import Colour, Values, clamp, dot, largest, scatter
 from .picture import Component, Layout, Picture
 
 Thumbnail = NDArray[np.float32]
-"""Planes of linear R, G and B, and of log2 of the largest of them. Outside --paper there is a
-fifth: log2 of the luminance, or of that largest over COLOUR_ROOM if this is more."""
+"""A thumbnail has planes of linear R, G and B, and of log2 max(R, G, B). Outside --paper, a fifth
+has log2 of the greater of the luminance and max(R, G, B) / COLOUR_ROOM."""
 COLOUR_ROOM = 1.65
 """A coloured sign or coloured text may reach the display's full primary before it dims the rest."""
 
 
 class InputFormat(NamedTuple):
-    """What a kernel must know of its input when it is compiled."""
+    """Holds the properties of the input that a kernel is compiled for."""
 
     layout: Layout
     transfer: str
     paper: bool
     cautious: bool = False
-    """Whether samples are dimmed by what may be an artefact of shared chroma."""
+    """Cautious sampling leaves out brightness that subsampled chroma may have added."""
 
     @property
     def thumbnail_planes(self) -> int:
@@ -34,7 +34,7 @@ class InputFormat(NamedTuple):
 
 
 class Lattice(NamedTuple):
-    """One sample in each cell of a grid over the picture.
+    """Places one sample in each cell of a grid over the picture.
 
     The samples sit at fixed but uneven places in their cells, so that a regular pattern in the
     picture cannot beat against them.
@@ -49,7 +49,7 @@ class Lattice(NamedTuple):
 
     @classmethod
     def over(cls, picture: Picture, samples: int | None) -> "Lattice":
-        """About this many samples, with even sides; None for every pixel."""
+        """Makes a grid with even sides and about this many samples. None takes every pixel."""
         rows, columns = picture.height, picture.width
         if samples is not None:
             step = max((rows * columns / samples) ** 0.5, 1)
@@ -58,13 +58,13 @@ class Lattice(NamedTuple):
         return cls(rows, columns, *cell, picture.height - 1, picture.width - 1)
 
 
-def _sure_luma(
+def _cautious_luma(
     lumas: list[Values], chroma: list[Values], numbers: unpack.UnpackConstants
 ) -> Values:
-    """The first luma of a 2×2 block, less what chroma that the block shares may wrongly add.
+    """Returns a 2×2 block's first luma, less the brightness that its shared chroma may add.
 
     At a coloured edge, a white pixel with its neighbour's chroma is a light brighter than any in
-    the picture. All that is sure is the pixel's own luma, and the colour of the block's mean. Most
+    the picture. Only the pixel's own luma and the block's mean colour can be trusted. Most
     4:4:4 video was once 4:2:0, and is treated alike.
     """
     added = largest([chroma[0] * row[1] + chroma[1] * row[2] for row in numbers.to_signal])
@@ -80,7 +80,7 @@ def sample(
     row: Values,
     column: Values,
 ) -> Colour:
-    """The thumbnail's values. Each plane is a function that reads words, and a stride."""
+    """Returns a cell's thumbnail values. A plane is a function that reads words, and a stride."""
 
     def position(cell: Values, offset: Values, size: Values, last: Values) -> Values:
         place = (cell.astype(np.float32) + (offset * 0.9 + 0.5)) * size
@@ -109,7 +109,7 @@ def sample(
 
     lumas = [luma for y in rows for luma in read(layout.components[0], y, columns)]
     chroma = [read(component, y, [x])[0] - numbers.centre for component in layout.components[1:]]
-    codes = [_sure_luma(lumas, chroma, numbers) if cautious else lumas[0], *chroma]
+    codes = [_cautious_luma(lumas, chroma, numbers) if cautious else lumas[0], *chroma]
     light = unpack.to_light(codes, numbers, layout.rgb, source.transfer, source.paper)
     found = (*light.rgb, np.log2(light.value))
     if source.paper:
@@ -121,7 +121,7 @@ def sample(
 def thumbnail_on_host(
     picture: Picture, source: InputFormat, lattice: Lattice, numbers: unpack.UnpackConstants
 ) -> Thumbnail:
-    """The thumbnail that the measuring kernel gives, without Taichi."""
+    """Computes the measuring kernel's thumbnail in NumPy, without Taichi."""
     if not pictures.readable(picture, 1):
         picture = pictures.staged(picture, 1, pictures.aligned(pictures.padded_size(picture, 1)))
 

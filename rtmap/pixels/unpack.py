@@ -1,4 +1,4 @@
-"""From a decoder's code values to linear BT.709 light."""
+"""Converts a decoder's code values to linear BT.709 light."""
 
 from functools import cache, partial
 from typing import NamedTuple
@@ -29,7 +29,7 @@ from .picture import Layout
 from .reshape import reshape
 
 LARGEST_FLOAT = 1e15
-"""Float samples beyond this count as this, so that their squares stay finite."""
+"""Float samples are clamped to this magnitude, so that their squares stay finite."""
 _LARGEST_BITS = int(np.float32(LARGEST_FLOAT).view(np.int32))
 _INFINITY_BITS = 0x7F800000
 
@@ -38,35 +38,35 @@ GAMUT_KNEE = 0.002
 largest. Less would leave flat patches outside BT.709; more would pale colours inside it."""
 _NO_KNEE = 1e-6
 _BLUE_FOR_RED, _BLUE_FOR_OTHERS = 0.35, 0.72
-"""The blue that is taken from a colour for each unit of negative red, and of negative green or
-blue. With these, the edges of BT.2020 and P3 keep their hue by CAM16 and ACES 2."""
+"""A colour loses this much blue for each unit of negative red, and of negative green or blue. The
+edges of BT.2020 and P3 then keep their hue, as CAM16 and ACES 2 measure it."""
 _GREEN_FOR_RED = 0.8
-"""Likewise, the green that a deep blue is given, or it would turn purple."""
+"""A deep blue gains this much green for each unit of negative red, or it would turn purple."""
 _GREY_KEPT = 0.4
-"""The share of the added grey that brightens a colour, 0..1. It keeps the gradation of colours that
-differ only in purity."""
+"""This share (0..1) of the added grey brightens a colour, so that colours which differ only in
+purity stay distinct."""
 
 Matrix = tuple[tuple[Values, ...], ...]
 
 
 class UnpackConstants(NamedTuple):
-    """The numbers that turn one source's codes into light."""
+    """Holds the numbers that turn one source's codes into light."""
 
     to_signal: Matrix
-    """Codes to R'G'B', before `offset`. Cb and Cr come less their `centre`."""
+    """This matrix and `offset` turn codes into R'G'B', once `centre` is taken from Cb and Cr."""
     offset: tuple[Values, ...]
     luminance: tuple[Values, ...]
-    """Of the source's own primaries, for HLG's system gamma."""
+    """HLG's system gamma needs these luminance weights of the source's own primaries."""
     to_bt709: Matrix
     knee: Values
     centre: Values = 0.0
     curves: tuple[ReshapingCurve, ...] = ()
-    """Dolby Vision's reshaping, which comes first."""
+    """Dolby Vision's reshaping curves are applied to the codes first."""
     code_scale: Values = 1.0
     code_unit: Values = 1.0
 
     def scaled(self, factor: Values) -> "UnpackConstants":
-        """The same, with the light multiplied by a factor."""
+        """Returns constants that also multiply the light by `factor`."""
         rows = tuple((r * factor, g * factor, b * factor) for r, g, b in self.to_bt709)
         return self._replace(to_bt709=rows)
 
@@ -93,7 +93,7 @@ def decoding(signal: Signal, depth: int, shift: int) -> UnpackConstants:
     to_bt709 = matrices.convert_primaries(
         matrices.PRIMARIES[signal.primaries], matrices.PRIMARIES["bt709"]
     )
-    # The constant factors that `_pq` and `_hlg` leave out.
+    # The matrix takes in the constant factors that `_pq` and `_hlg` leave out.
     if signal.transfer == "pq":
         to_bt709 = to_bt709 * fits.pq()[0] / WHITE_NITS
     elif signal.transfer == "hlg":
@@ -111,7 +111,7 @@ def decoding(signal: Signal, depth: int, shift: int) -> UnpackConstants:
 
 
 def dolby_decoding(reshaping: Reshaping, bits: int) -> UnpackConstants:
-    """`bits` is the place of the samples' highest bit."""
+    """`bits` is a sample's depth, plus any unused bits below it."""
     plain = decoding(DOLBY_VISION._replace(matrix="rgb"), 32, 0)
     unit = 1 / (2**reshaping.depth - 1)
     # The offsets are shares of 2^depth, while the components are shares of one less.
@@ -131,7 +131,7 @@ def integer_sample(layout: Layout, word: Values, bit: Values) -> Values:
 
 
 def sample(layout: Layout, word: Values, bit: Values, keep_infinity: bool) -> Values:
-    """One sample of a word, as a float. NaN becomes zero; infinity, zero or a large number.
+    """Extracts a sample as a float. NaN becomes zero, and so does infinity unless it is kept.
 
     The tests are on the bits, because fast-math compilers assume that floats are finite.
     """
@@ -143,16 +143,16 @@ def sample(layout: Layout, word: Values, bit: Values, keep_infinity: bool) -> Va
 
 
 class Light(NamedTuple):
-    """Linear BT.709, with diffuse white at 1."""
+    """Holds linear BT.709 light, with diffuse white at 1."""
 
     rgb: Colour
     """No channel is below zero."""
     value: Values
-    """The largest channel."""
+    """The value is the largest channel, as in HSV."""
 
 
 def _signal_scale(transfer: str) -> float:
-    """What `_linear` wants a signal multiplied by."""
+    """Returns the factor that `_linear` expects its signal to include."""
     return fits.pq()[1] if transfer == "pq" else 1.0
 
 
@@ -161,7 +161,7 @@ def to_light(
 ) -> Light:
     light = _linear(_signal(codes, numbers, rgb, _signal_scale(transfer)), numbers, transfer)
     if transfer in ("pq", "hlg") and not (paper or numbers.curves):
-        light = _mixed_around_green(light, numbers.to_bt709)
+        light = _apply_grey_preserving(light, numbers.to_bt709)
     else:
         light = [dot(row, light) for row in numbers.to_bt709]
     value = np.maximum(largest(light), TINY)
@@ -173,7 +173,7 @@ def to_light(
 
 
 def _signal(codes: Colour, numbers: UnpackConstants, rgb: bool, scale: float) -> Colour:
-    """R', G' and B', times the scale."""
+    """Returns R', G' and B', multiplied by `scale`."""
     matrix = [[weight * scale for weight in row] for row in numbers.to_signal]
     offsets = [offset * scale for offset in numbers.offset]
     if numbers.curves:
@@ -187,8 +187,8 @@ def _signal(codes: Colour, numbers: UnpackConstants, rgb: bool, scale: float) ->
     return [cr * red[2] + luma, cb * green[1] + (cr * green[2] + luma), cb * blue[1] + luma]
 
 
-def _mixed_around_green(light: Colour, matrix: Matrix) -> Colour:
-    """For a matrix that keeps greys grey, in fewer steps. It errs by 1e-7 of the green."""
+def _apply_grey_preserving(light: Colour, matrix: Matrix) -> Colour:
+    """Applies a matrix that keeps greys grey, in fewer steps. The error is 1e-7 of the green."""
     red, blue = light[0] - light[1], light[2] - light[1]
     grey = light[1] * sum(matrix[1][1:], matrix[1][0])
     return [red * row[0] + (blue * row[2] + grey) for row in matrix]

@@ -1,1 +1,1 @@
-"""The report and the plot of `rtmap probe`."""
+"""This package makes the report and the plot of `rtmap probe`."""

@@ -1,1 +1,1 @@
-"""Progress and messages on standard error, for people or for programs."""
+"""This package prints progress and messages on standard error, for people or for programs."""

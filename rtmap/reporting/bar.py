@@ -1,4 +1,4 @@
-"""The progress bar."""
+"""Draws the progress bar."""
 
 import contextlib
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""The styles of `--progress`."""
+"""Shows progress in each style of `--progress`."""
 
 import contextlib
 import logging

@@ -9,29 +9,29 @@ from typing import NamedTuple
 from ...media.sources.video import VideoSource
 
 _TIME_CONSTANTS = 7
-"""Of earlier frames that a piece measures first. What came before them weighs under 0.1%."""
+"""A piece's pre-roll lasts this many smoothing time constants. Earlier frames weigh under 0.1%."""
 _EXTRA_SECONDS = 0.5
-"""For what the cut detector remembers."""
+"""The pre-roll is this much longer, to cover the cut detector's memory."""
 
 
 class Piece(NamedTuple):
     """Times are in the source's time base, on the output's time line."""
 
     read_from: int | None
-    """A keyframe; None for the start."""
+    """Decoding starts at this keyframe, or with None at the start of the source."""
     start: int | None
     end: int | None
     frames: int | None
-    """How many there should be, going by the packets."""
+    """The packets suggest that the piece has this many frames."""
 
 
 class CutList(NamedTuple):
     pieces: list[Piece]
     packets: int
     looks_damaged: bool
-    """From its packets alone."""
+    """The damage is judged from the packets alone, without decoding."""
     times: Sequence[int] = ()
-    """Of all the frames, ascending, if they can be trusted."""
+    """The list has every frame's PTS in rising order, or is empty if they cannot be trusted."""
 
     def times_in(self, piece: Piece) -> Sequence[int]:
         first = 0 if piece.start is None else bisect.bisect_left(self.times, piece.start)
@@ -48,10 +48,10 @@ def cut(
     smoothing_seconds: float,
     may_start: Callable[[Fraction, Fraction], bool] | None = None,
 ) -> CutList:
-    """Reads the whole source without decoding it. One piece if its times cannot be trusted.
+    """Cuts a source by its packets alone. A source with unreliable timestamps stays in one piece.
 
-    Pieces start at the source's keyframes; or where `may_start`, which takes the times of the frame
-    before and of the frame itself, says so.
+    Pieces start at keyframes. If `may_start` is given, it decides instead, from the times of the
+    previous frame and of the frame itself.
     """
     first = source.first.pts or 0
     times, keys, untimed, damaged = [], [], 0, False

@@ -175,8 +175,8 @@ def our_settings(device: Device) -> Iterator[None]:
     front_end = {"default_fp": ti.f32, "default_ip": ti.i32, "unrolling_limit": 0}
     changes += [(taichi, *item) for item in front_end.items()]
     with contextlib.ExitStack() as undo:
-        for line_set, name, value in changes:
-            old = getattr(line_set, name)
-            undo.callback(setattr, line_set, name, copy.deepcopy(old))  # `old` may be a reference.
-            setattr(line_set, name, value)
+        for owner, name, value in changes:
+            old = getattr(owner, name)
+            undo.callback(setattr, owner, name, copy.deepcopy(old))  # `old` may be a reference.
+            setattr(owner, name, value)
         yield
