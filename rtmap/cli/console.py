@@ -12,9 +12,7 @@ from typing import TextIO, cast
 from ..errors import RtmapError, UsageError
 from ..jobs import verbose
 from ..reporting import progress
-from ..reporting.bar import Bar
 from ..reporting.messages import Messages
-from ..reporting.stderr import SafeStderr
 from .flags import Parser
 
 
@@ -94,11 +92,3 @@ def add_progress(parser: Parser) -> None:
 
 def progress_of(options: Namespace) -> contextlib.AbstractContextManager[progress.Progress | None]:
     return progress.shown(options.progress, options.messages, options.quiet)
-
-
-class ProgressBar(Bar):
-    """The commands that have no `--progress` show this bar, on a terminal only."""
-
-    def __init__(self, quiet: bool) -> None:
-        stderr = SafeStderr.of_stderr()
-        super().__init__(stderr, not quiet and stderr.isatty())

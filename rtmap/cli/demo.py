@@ -5,8 +5,8 @@ from pathlib import Path
 
 from ..look import MapperOptions
 from ..media.options import OutputOptions
+from ..reporting import progress
 from . import flags
-from .console import ProgressBar
 from .flags import Parser
 
 SUMMARY = "render an HDR scene and convert it"
@@ -24,5 +24,5 @@ def run(options: Namespace) -> None:
     from ..demo.showcase import demo
 
     look = MapperOptions.checked(vars(options))
-    with ProgressBar(options.quiet) as progress:
-        demo(options.folder and Path(options.folder), look, options.overwrite, progress)
+    with progress.shown("auto", options.messages, options.quiet) as bar:
+        demo(options.folder and Path(options.folder), look, options.overwrite, bar)

@@ -4,8 +4,8 @@ from argparse import Namespace
 
 from ..look import MapperOptions
 from ..media.options import OutputOptions
+from ..reporting import progress
 from . import flags
-from .console import ProgressBar
 from .flags import Parser
 from .inspection import check_picture, open_input, print_report
 
@@ -33,11 +33,12 @@ def run(options: Namespace) -> None:
     look, source = MapperOptions.checked(vars(options)), open_input(options)
     report = probe.describe(source, look.overrides)
     graded = report["transfer"] not in ("sdr", "linear")
-    with ProgressBar(options.quiet or not options.plot) as progress:
+    with progress.shown("auto", options.messages, options.quiet or not options.plot) as bar:
         moments = []
         for moment in probe.measure(source, look, every_frame=bool(options.plot)):
             moments.append(moment)
-            progress(len(moments), report["frames"])
+            if bar:
+                bar(len(moments), report["frames"])
     report["light"] = probe.summarise(moments, graded)
     if options.plot:
         report["cuts"] = probe.cuts(moments)

@@ -11,12 +11,12 @@ import av
 from .. import sheet
 from ..errors import RtmapError
 from ..jobs.conversion import convert
-from ..jobs.job import Progress
 from ..look import MapperOptions
 from ..mapper import Clipper, ToneMapper
 from ..media.address import failure, file_url
 from ..media.sinks import atomic
 from ..media.sinks.still_sink import save_picture
+from ..reporting.progress import Progress
 from . import scene
 
 log = logging.getLogger("rtmap")

@@ -20,9 +20,9 @@ from ..media.sinks import atomic, lock_file
 from ..media.sinks.encoders import VideoEncoding, suffix_for
 from ..media.sources import stills
 from ..media.sources.inputs import open_source
-from ..reporting.progress import Shares
+from ..reporting.progress import Progress, Shares
 from . import survey
-from .job import Job, Progress
+from .job import Job
 from .notes import FileNameFilter
 from .survey import STILLS
 from .worker_process import WorkerProcess

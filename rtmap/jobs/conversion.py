@@ -12,9 +12,9 @@ from ..media.address import Name, input_address, output_address
 from ..media.options import InputOptions, OutputOptions
 from ..options import wrong
 from ..reporting.messages import Messages
-from ..reporting.progress import STYLES, for_a_call
+from ..reporting.progress import STYLES, Progress, for_a_call
 from . import batch, verbose
-from .job import Job, Progress
+from .job import Job
 from .options import DEFAULT_CHUNK_SECONDS, KEYWORDS, OPTIONS, ClusterOptions, LogOptions
 
 if TYPE_CHECKING:

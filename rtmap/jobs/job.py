@@ -23,9 +23,9 @@ from ..media.sources.inputs import open_source
 from ..media.sources.source import Source
 from ..media.sources.watch import Watch
 from ..media.threads import in_background
+from ..reporting.progress import Progress
 from .lookahead import Lookahead
 from .run import MappingStage, Run, at_once, mapping
-from .run import Progress as Progress
 
 if TYPE_CHECKING:
     from ..mapper import ToneMapper

@@ -17,6 +17,7 @@ from ..media.sinks.sink import Sink
 from ..media.sources.source import Item, Source
 from ..media.sources.watch import Watch
 from ..media.threads import ReaderThread, WriterThread
+from ..reporting.progress import Progress
 from .lateness import Lateness
 
 if TYPE_CHECKING:
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("rtmap")
 
-Progress = Callable[[int, int | None], None]
 MapFrame = Callable[[av.VideoFrame], av.VideoFrame]
 MappingStage = Callable[[Iterable[Item]], Iterator[Item]]
 """A stage yields the items in their order, with the frames mapped. It may read ahead."""

@@ -22,7 +22,7 @@ from typing import Any, NoReturn, TypeVar
 
 from ..errors import RtmapError
 from ..media.child import Channel, ChildProcess
-from .job import Progress
+from ..reporting.progress import Progress
 
 T = TypeVar("T")
 

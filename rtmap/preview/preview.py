@@ -3,13 +3,14 @@
 import contextlib
 import logging
 
-from ..jobs.job import Job, Progress
+from ..jobs.job import Job
 from ..look import MapperOptions
 from ..media.address import input_address, output_address
 from ..media.options import InputOptions, OutputOptions
 from ..media.sources.inputs import open_source
 from ..media.sources.watch import Watch
 from ..media.threads import in_background
+from ..reporting.progress import Progress
 from . import web, window
 from .feed import Feed
 

@@ -13,12 +13,13 @@ import av
 
 from ..jobs.job import Job
 from ..jobs.lateness import LONGEST_LAG_SECONDS
-from ..jobs.run import Progress, Run, at_once, mapping
+from ..jobs.run import Run, at_once, mapping
 from ..mapper import ToneMapper
 from ..media import pyav
 from ..media.policy import LivePolicy
 from ..media.sinks.pacing import Pacer
 from ..media.sources.source import Source
+from ..reporting.progress import Progress
 from .controls import OPERATOR_NAMES
 from .feed import Arrival
 from .look_state import LookState

@@ -27,12 +27,12 @@ def out_of_the_way() -> Iterator[None]:
 class Bar(contextlib.AbstractContextManager["Bar"]):
     """Serves as `convert`'s `progress` function. A count that falls starts a new bar."""
 
-    def __init__(self, stderr: SafeStderr, shown: bool = True) -> None:
-        self._stderr, self._shown = stderr, shown
+    def __init__(self, stderr: SafeStderr) -> None:
+        self._stderr = stderr
         self._bar: Any = None
 
     def __call__(self, done: int, expected: int | None) -> None:
-        if not self._shown or expected == 1 or (self._bar is None and done > (expected or done)):
+        if expected == 1 or (self._bar is None and done > (expected or done)):
             return
         if self._bar is not None and done < self._bar.n:
             self.close(True)

@@ -17,7 +17,8 @@ from ...media.sinks.encoders import VideoEncoding
 from ...media.sinks.video_sink import VideoSink
 from ...media.sources.inputs import open_source
 from ...media.sources.video import VideoSource
-from ..job import Job, Progress
+from ...reporting.progress import Progress
+from ..job import Job
 from ..notes import NoteCollector
 from . import joining, store
 from .cutting import CutList, Piece, cut

@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import RtmapError, UsageError
-from ..job import Job, Progress
+from ...reporting.progress import Progress
+from ..job import Job
 from . import coordinator
 from .cutting import Piece
 from .worker import WorkOrder, convert_piece, objection
