@@ -12,14 +12,11 @@ if TYPE_CHECKING:
 
 
 def open_input(options: Namespace) -> "Source":
+    from ..jobs.job import start_opening
     from ..media.address import input_address
-    from ..media.sources.inputs import open_source
-    from ..media.sources.watch import Watch
-    from ..media.threads import in_background
 
     reading = InputOptions.checked(vars(options))
-    address = input_address(options.input, reading.format)
-    return in_background(lambda: open_source(address, reading), Watch.opening(address, reading))()
+    return start_opening(input_address(options.input, reading.format), reading)()
 
 
 def check_picture(path: str, options: Namespace) -> None:

@@ -71,13 +71,14 @@ def _examine(job: Job, _: Progress | None) -> tuple[str | None, bool]:
     """Returns the reason to skip a file, if there is one, and whether the file is a still."""
     overrides = job.look.overrides
     header = None if job.origin.format else stills.header(Path(job.origin.name))
+    reason = survey.GAIN_MAP if header and header.photo.gain_map else survey.SDR
     if header and header.is_sdr and overrides.transfer in (None, "sdr"):
-        return survey.GAIN_MAP if header.photo.gain_map else survey.SDR, True
+        return reason, True
     source = open_source(job.origin, replace(job.reading, start=None))
     source.close()
     if Input.of_frame(source.first, overrides).signal.transfer != "sdr":
         return None, source.is_still or source.expected_frames == 1
-    return survey.GAIN_MAP if header and header.photo.gain_map else survey.SDR, source.is_still
+    return reason, source.is_still
 
 
 @contextlib.contextmanager
@@ -171,11 +172,11 @@ class Batch:
         return "failed", 0
 
     def _convert_all(
-        self, names: dict[Path, Path], run: Runner, side_by_side: int, progress: Progress | None
+        self, names: dict[Path, Path], run: Runner, progress: Progress | None
     ) -> list[tuple[str, int]]:
-        if side_by_side == 1:
+        if run is Job.run:
             return [self._convert(*pair, run, progress) for pair in names.items()]
-        threads, shares = ThreadPoolExecutor(side_by_side), Shares(progress)
+        threads, shares = ThreadPoolExecutor(SIDE_BY_SIDE), Shares(progress)
         try:
             return list(
                 threads.map(lambda path: self._convert(path, names[path], run, shares.new()), names)
@@ -183,7 +184,7 @@ class Batch:
         finally:
             threads.shutdown(wait=False, cancel_futures=True)
 
-    def run(self, run: Runner, side_by_side: int, progress: Progress | None) -> int:
+    def run(self, run: Runner, progress: Progress | None) -> int:
         """Converts every file it can, and raises at the end if any failed."""
         found = survey.Survey(self._source, self._target)
         for error in found.errors:
@@ -191,7 +192,7 @@ class Batch:
         names = output_names(found.inputs, self._suffix)
         try:
             with self._worker:
-                results = self._convert_all(names, run, side_by_side, progress)
+                results = self._convert_all(names, run, progress)
         finally:
             for folder in {name.parent for name in names.values()}:
                 lock_file.clear_stale(self._target / folder)

@@ -65,17 +65,14 @@ def convert(
         if progress is not None and not callable(progress):
             progress = stack.enter_context(for_a_call(progress, messages))
         run: batch.Runner = Job.run
-        side_by_side = 1
         if cluster.cluster is not None:
             from .cluster.scheduling import Cluster
 
-            workers = stack.enter_context(
-                Cluster(cluster.cluster, cluster.chunk or Fraction(DEFAULT_CHUNK_SECONDS))
-            )
-            run, side_by_side = workers.run, batch.SIDE_BY_SIDE
+            chunk_seconds = cluster.chunk or Fraction(DEFAULT_CHUNK_SECONDS)
+            run = stack.enter_context(Cluster(cluster.cluster, chunk_seconds)).run
         if os.path.isdir(input) and input != "-":
             tree = batch.Batch(Path(input), output, reading, writing, look)
-            return tree.run(run, side_by_side, progress)
+            return tree.run(run, progress)
         origin = input_address(input, reading.format)
         target = output_address(output, writing.format)
         return run(Job(origin, target, reading, writing, look), progress)

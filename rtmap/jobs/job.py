@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -33,6 +34,11 @@ if TYPE_CHECKING:
 log = logging.getLogger("rtmap")
 
 AnyEncoding = VideoEncoding | StillEncoding | DeviceEncoding
+
+
+def start_opening(address: Address, reading: InputOptions) -> Callable[[], Source]:
+    """Opens an input in a thread, and returns a function that waits for it."""
+    return in_background(lambda: open_source(address, reading), Watch.opening(address, reading))
 
 
 @dataclass(frozen=True)
@@ -98,10 +104,7 @@ class Job:
 
     def run(self, progress: Progress | None = None) -> int:
         encoding = self.encoding()
-        # The source opens while Taichi loads.
-        opened = in_background(
-            lambda: open_source(self.origin, self.reading), Watch.opening(self.origin, self.reading)
-        )
+        opened = start_opening(self.origin, self.reading)  # The source opens while Taichi loads.
         mapper = self.mapper(encoding)
         with contextlib.ExitStack() as stack:
             source = opened()

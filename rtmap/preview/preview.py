@@ -3,13 +3,10 @@
 import contextlib
 import logging
 
-from ..jobs.job import Job
+from ..jobs.job import Job, start_opening
 from ..look import MapperOptions
 from ..media.address import input_address, output_address
 from ..media.options import InputOptions, OutputOptions
-from ..media.sources.inputs import open_source
-from ..media.sources.watch import Watch
-from ..media.threads import in_background
 from ..reporting.progress import Progress
 from . import web, window
 from .feed import Feed
@@ -23,10 +20,10 @@ def preview(
     look: MapperOptions,
     writing: OutputOptions,
     *,
-    loop: bool = False,
-    http: str | None = None,
-    record: str | None = None,
-    progress: Progress | None = None,
+    loop: bool,
+    http: str | None,
+    record: str | None,
+    progress: Progress | None,
 ) -> int:
     """Runs a preview until it ends, and returns the number of frames recorded."""
     address, size = input_address(name, reading.format), writing.size
@@ -38,9 +35,7 @@ def preview(
         if http is None:
             window.require_display()
         server = None if http is None else stack.enter_context(web.Server(*web.parse_address(http)))
-        opened = in_background(
-            lambda: open_source(address, reading), Watch.opening(address, reading)
-        )
+        opened = start_opening(address, reading)
         # These imports load Taichi, while the source opens.
         from .look_state import LookState
         from .recorder import Recorder
