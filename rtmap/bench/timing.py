@@ -55,10 +55,8 @@ def time_frames(
     work: Callable[[av.VideoFrame], object], frames: Sequence[av.VideoFrame], count: int
 ) -> list[float]:
     """Times each call, in milliseconds. The frames play to and fro, so that there is no cut."""
-    times = []
-    for number, frame in zip(
-        range(count + _LEAD_FRAMES), itertools.cycle([*frames, *frames[::-1]])
-    ):
+    times, to_and_fro = [], itertools.cycle([*frames, *frames[::-1]])
+    for number, frame in enumerate(itertools.islice(to_and_fro, count + _LEAD_FRAMES)):
         frame.pts, frame.time_base = number, Fraction(1, scene.RATE)
         start = time.perf_counter()
         work(frame)
@@ -92,9 +90,8 @@ def _peak_megabytes() -> float | None:
         return None
     import resource
 
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        1e6 if sys.platform == "darwin" else 1e6 / 1024
-    )
+    unit_bytes = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit_bytes / 1e6
 
 
 def _rounds(timers: dict[str, Callable[[], list[float]]]) -> dict[str, list[list[float]]]:
@@ -165,16 +162,11 @@ def packed(frame: av.VideoFrame) -> bytes:
 
 def growth(operator: str, backend: str, transfer: str, count: int) -> dict[str, Any]:
     """Times a frame at several sizes and thread counts. Each count needs its own process."""
-    sizes = {
-        f"{size[1]}p": statistics.fmean(
-            time_frames(
-                ToneMapper(operator, backend).process,
-                make_frames(size, transfer),
-                max(count * 1080 // size[1] // 2, 2),
-            )
-        )
-        for size in _GROWTH_SIZES
-    }
+    sizes = {}
+    for size in _GROWTH_SIZES:
+        mapper, runs = ToneMapper(operator, backend), max(count * 1080 // size[1] // 2, 2)
+        times = time_frames(mapper.process, make_frames(size, transfer), runs)
+        sizes[f"{size[1]}p"] = statistics.fmean(times)
     threads = {}
     for number in ("1", "2"):
         command = [sys.executable, "-m", "rtmap", "bench", "--quick", "--json", "--no-peers"]
@@ -203,8 +195,6 @@ def as_text(report: dict[str, Any]) -> str:
     lines.append(figure(report["peak_memory_mb"], "peak memory: {:.0f} MB, with the test frames"))
     if found := report.get("growth"):
         for label, times in (("size", found["ms_by_size"]), ("threads", found["ms_by_threads"])):
-            lines.append(
-                f"{found['operator']} by {label}: "
-                + ", ".join(f"{key}: {ms:.2f} ms" for key, ms in times.items())
-            )
+            figures = ", ".join(f"{key}: {ms:.2f} ms" for key, ms in times.items())
+            lines.append(f"{found['operator']} by {label}: {figures}")
     return "\n".join(filter(None, lines))

@@ -46,10 +46,8 @@ def run(options: Namespace) -> int:
     from ..preview.preview import preview
 
     _check(options)
-    look, reading = (
-        MapperOptions.checked(vars(options)),
-        InputOptions.checked(vars(options)),
-    )
+    look = MapperOptions.checked(vars(options))
+    reading = InputOptions.checked(vars(options))
     writing = OutputOptions.checked(vars(options))
     with console.data_pipe(options.record or "") as output, console.progress_of(options) as shown:
         return preview(

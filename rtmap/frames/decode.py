@@ -63,11 +63,8 @@ class Input(NamedTuple):
         if picture.depth <= 8:
             extra = {}
         if "DOVI_METADATA" in extra and (reshaping := _reshaping(extra["DOVI_METADATA"], tags)):
-            return cls(
-                picture,
-                DOLBY_VISION,
-                unpack.dolby_decoding(reshaping, picture.depth + picture.shift),
-            )
+            decoding = unpack.dolby_decoding(reshaping, picture.depth + picture.shift)
+            return cls(picture, DOLBY_VISION, decoding)
         if not tags.range and frame.format.name.startswith("yuvj"):
             tags = tags._replace(range=2)
         signal, notes = interpret(

@@ -80,9 +80,8 @@ def describe(name: str) -> PixelFormat | None:
         return None
     if found := _PLANAR_RGB.fullmatch(name) or _GREY.fullmatch(name):
         depth, planes = int(found[1] or 8), (0, 0, 0) if name.startswith("gray") else (2, 0, 1)
-        return PixelFormat(
-            _layout(depth, [Component(plane, 0, 1) for plane in planes], True), depth
-        )
+        places = [Component(plane, 0, 1) for plane in planes]
+        return PixelFormat(_layout(depth, places, True), depth)
     return None
 
 
@@ -176,9 +175,8 @@ def from_array(array: NDArray[Any], order: str = "rgb") -> Picture:
     with np.errstate(over="ignore"):
         rgb = np.ascontiguousarray(rgb, "<f4" if array.dtype.kind == "f" else f"<u{array.itemsize}")
     layout, depth, _ = _packed_rgb(order, 8 * rgb.itemsize)
-    return Picture(
-        width, height, layout, (Plane(rgb.reshape(-1).view(np.uint8), rgb.strides[0]),), depth
-    )
+    plane = Plane(rgb.reshape(-1).view(np.uint8), rgb.strides[0])
+    return Picture(width, height, layout, (plane,), depth)
 
 
 def new_array(width: int, height: int, depth: int) -> NDArray[Any]:

@@ -166,9 +166,7 @@ class Run:
             if loss:
                 raise RtmapError(f"{source.address.name}: {loss}; {kept}")
         except BrokenPipeError:
-            if (
-                not self._writer.failed
-            ):  # A broken output pipe only means its reader has had enough.
+            if not self._writer.failed:  # A broken output pipe only means that its reader has left.
                 raise
         finally:
             self._close()

@@ -46,10 +46,6 @@ class _HalveHeader(NamedTuple):
     """A 16-bit word has this many unused bits above its sample."""
     depth: Any
     shift: Any
-    weights_0: Any
-    weights_1: Any
-    weights_2: Any
-    weights_3: Any
 
 
 class _HalveRow:
@@ -71,7 +67,8 @@ class _HalveRow:
         )
         head = len(_HalveHeader._fields)
         self.numbers = numbers = _HalveHeader(*(table.word(i) for i in range(head)))
-        record = self.row * (2 * TAPS) + head
+        self.across_weights = [table.word(head + k) for k in range(TAPS // 2)]
+        record = self.row * (2 * TAPS) + (head + TAPS // 2)
         self.starts = [table.word(record + k) * numbers.stride for k in range(TAPS)]
         self.weights = [table.word(record + TAPS + k) for k in range(TAPS)]
         self.origins = [
@@ -129,7 +126,7 @@ class _HalveRow:
         for origin, new in zip(self.origins, self.new, strict=True):
             # These words start one sample late, so the first tap is the lower half of one.
             pairs = [self.line_taps.run((origin * _LANES, run * _LANES, k - 2)) for k in range(4)]
-            terms = [paired("dot", *both) for both in zip(pairs, numbers[-4:], strict=True)]
+            terms = [paired("dot", *both) for both in zip(pairs, self.across_weights, strict=True)]
             low, high = (paired(name, pairs[1], pairs[2]) for name in ("min", "max"))
             low, high = np.minimum(low & 0xFFFF, low >> 16), np.maximum(high & 0xFFFF, high >> 16)
             value = clamp(((terms[0] + terms[1]) + (terms[2] + terms[3])) >> _BITS, low, high)

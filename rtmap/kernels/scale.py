@@ -160,9 +160,8 @@ def scale(
     device: Device, picture: Picture, size: Size, allocate: Callable[[int], Bytes] | None = None
 ) -> Picture:
     """Scales a picture's code values. Without `allocate`, the next call overwrites the result."""
-    for step, (width, height) in enumerate(
-        scaling.reductions((picture.width, picture.height), size)
-    ):
+    sizes = scaling.reductions((picture.width, picture.height), size)
+    for step, (width, height) in enumerate(sizes):
         old = picture
         new = old._replace(width=width, height=height, layout=_planar(old.layout))
         if allocate and (width, height) == size:

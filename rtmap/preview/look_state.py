@@ -16,9 +16,7 @@ class LookState:
     def __init__(self, source: Source, look: MapperOptions, pixel_format: str = "bgr24") -> None:
         sdr = Input.of_frame(source.first, look.overrides).signal.transfer == "sdr"
         if sdr and source.address.kind == "device" and look.adaptation is None:
-            look = replace(
-                look, adaptation=1.0
-            )  # A webcam is enhanced; an SDR file passes through.
+            look = replace(look, adaptation=1.0)  # Unlike an SDR file, a webcam is enhanced.
         self._look, self._pixel_format, self.overrides = look, pixel_format, look.overrides
         self.operator, self.exposure, self.paper = look.operator, float(look.exposure), look.paper
         self.mapper = ToneMapper._of(look, pixel_format)

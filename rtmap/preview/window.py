@@ -121,8 +121,6 @@ class Window:
                 shape, frame = view.bgr.shape, (view.number, view.arrived)
                 np.ndarray(shape, np.uint8, self._shared, offset)[...] = view.bgr
             status = viewer.status()
-            charts = json.dumps(
-                status["charts"]
-            )  # Unpickling a Chart would load PyAV in the child.
+            charts = json.dumps(status["charts"])  # A pickled Chart would load PyAV in the child.
             if not self._child.send((offset, shape, frame, overlay_lines(status), charts)):
                 return

@@ -46,10 +46,7 @@ def plot(moments: list[Moment], graded: bool) -> sheet.Image:
         cv2.line(picture, (x(time), _TOP), (x(time), _BOTTOM), _CUT, 2)
     sheet.write(picture, "cd/m2" if graded else "relative", 12, 28)
     for number, (name, (label, colour)) in enumerate(_LINES.items()):
-        points = np.array(
-            [(x(time), y(decade)) for time, decade in zip(times, decades[name], strict=True)],
-            np.int32,
-        )
+        points = np.column_stack([[*map(x, times)], [*map(y, decades[name])]]).astype(np.int32)
         cv2.polylines(picture, [points], len(points) == 1, colour, 2, cv2.LINE_AA)
         sheet.write(picture, label, 140 + 170 * number, 28, colour)
     sheet.write(picture, "cut", 140 + 170 * len(_LINES), 28, _CUT)

@@ -77,10 +77,8 @@ def cut(
     pieces: list[Piece] = []
     for start, end in zip(starts, [*starts[1:], None], strict=True):
         earlier = [key for key in keys if first < key <= start - lead]
-        count = (
-            len(times) if end is None else bisect.bisect_left(times, end)
-        ) - bisect.bisect_left(times, start)
-        pieces.append(
-            Piece(earlier[-1] if earlier else None, start if pieces else None, end, count)
-        )
+        last = len(times) if end is None else bisect.bisect_left(times, end)
+        count = last - bisect.bisect_left(times, start)
+        read_from = earlier[-1] if earlier else None
+        pieces.append(Piece(read_from, start if pieces else None, end, count))
     return CutList(pieces, len(times), damaged, times)

@@ -214,11 +214,9 @@ class LineBuffers:
 
     def load(self, line: int, run: Lanes, shift: int = 0) -> Lanes:
         """Loads one run of a line, displaced by `shift` floats."""
-        if self.floats.address is not None:
-            return self._runs.load((self._first_run(line), run), shift)
-        if shift:
+        if shift and self.floats.address is None:
             return self.floats.run((self.origin(line), run * self._lanes, shift))
-        return self._runs.load((self._first_run(line), run))
+        return self._runs.load((self._first_run(line), run), shift)
 
     def extend(self, line: int, count: Values, margin: int) -> None:
         self.floats.extend(self.origin(line), count, margin)

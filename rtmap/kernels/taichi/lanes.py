@@ -92,11 +92,8 @@ class Lanes(NDArrayOperatorsMixin):
         if ufunc in _COMPOSED:
             return _COMPOSED[ufunc](*inputs)
         width = max(value.width for value in inputs if isinstance(value, Lanes))
-        if (
-            ufunc in (np.maximum, np.minimum)
-            and self.floating
-            and _orders_as_bits(inputs[1], width)
-        ):
+        is_extreme = ufunc in (np.maximum, np.minimum)
+        if is_extreme and self.floating and _orders_as_bits(inputs[1], width):
             bits = int(np.float32(inputs[1]).view(np.int32))
             return _emit(_NATIVE[ufunc], self.view(np.int32), bits).view(np.float32)
         if self.floating and (fusable := x86.procedure(ufunc.__name__, width)):
