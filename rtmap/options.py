@@ -22,8 +22,6 @@ from .errors import UsageError
 
 
 class Kind(NamedTuple):
-    """Describes the values that an option takes."""
-
     description: str
     annotation: Any
     """A caller in Python may give these types."""

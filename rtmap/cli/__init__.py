@@ -1,4 +1,4 @@
-"""The rtmap command."""
+"""Runs the `rtmap` command. Each subcommand has a module of its own name."""
 
 import _thread
 import contextlib

@@ -1,5 +1,3 @@
-"""The backends command."""
-
 import subprocess
 import sys
 from argparse import Namespace

@@ -1,5 +1,3 @@
-"""The bench command."""
-
 from argparse import Namespace
 
 from ..errors import UsageError

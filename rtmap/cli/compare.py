@@ -1,5 +1,3 @@
-"""The compare command."""
-
 import contextlib
 from argparse import Namespace
 

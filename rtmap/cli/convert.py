@@ -1,5 +1,3 @@
-"""The convert command."""
-
 from argparse import Namespace
 
 from ..jobs.options import OPTIONS, ClusterOptions

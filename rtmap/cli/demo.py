@@ -1,5 +1,3 @@
-"""The demo command."""
-
 from argparse import Namespace
 from pathlib import Path
 

@@ -1,5 +1,3 @@
-"""The lut command."""
-
 import contextlib
 from argparse import Namespace
 

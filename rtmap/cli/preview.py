@@ -1,5 +1,3 @@
-"""The preview command."""
-
 from argparse import Namespace
 
 from ..errors import UsageError

@@ -1,5 +1,3 @@
-"""The probe command."""
-
 from argparse import Namespace
 
 from ..look import MapperOptions

@@ -48,7 +48,6 @@ class Tags(NamedTuple):
     range: int = 0
 
     def naming(self, transfer: str, primaries: str | None) -> "Tags":
-        """Returns these tags with the code points of the named transfer and primaries."""
 
         def code(table: dict[int, str], name: str | None) -> int:
             return next((code for code in table if table[code] == name), UNSPECIFIED)

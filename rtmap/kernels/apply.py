@@ -254,7 +254,6 @@ def _prepared(stream: _StreamKey) -> tuple[NDArray[np.int32], Launcher, int]:
 def apply(
     device: Device, given: Readable, result: Picture, program: Program, job: FrameArguments
 ) -> None:
-    """Draws the given picture into `result`."""
     picture, canvas = given.picture, Canvas(device, result)
     words, shape = arguments.flatten((job.scale, job.numbers, job.look))
     stream = _StreamKey(

@@ -52,8 +52,6 @@ class ReadConstants(NamedTuple):
 
 
 class RowPairReader:
-    """Traces the reading of one pair of rows."""
-
     def __init__(
         self,
         reading: ReadFormat,

@@ -46,8 +46,6 @@ class _ScaleHeader(NamedTuple):
 
 
 class _ScaleRow:
-    """Traces the work on one new row."""
-
     def __init__(
         self, variant: _ScaleVariant, arrays: Sequence[Expression], row: Lanes, line_set: Lanes
     ) -> None:

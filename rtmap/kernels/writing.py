@@ -50,8 +50,6 @@ def columns(run: Lanes, lanes: int) -> Lanes:
 
 
 class RowPairWriter:
-    """Traces the writing of one pair of rows."""
-
     def __init__(
         self,
         writing: WriteFormat,

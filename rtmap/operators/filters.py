@@ -85,7 +85,6 @@ def _box_matrices(shape: tuple[int, ...], windows: tuple[BoxSize, ...]) -> tuple
 
 
 def boxes(image: Floats, windows: tuple[BoxSize, ...]) -> Floats:
-    """Applies `box` to one image, once for each of the windows."""
     if windows[0].exact or max(image.shape) > _LONGEST_MATRIX:
         return np.array([box(image, window) for window in windows])
     down, across = _box_matrices(image.shape, windows)

@@ -15,8 +15,6 @@ DITHER_CODES = 0.96
 
 
 class Display(NamedTuple):
-    """Describes the display that light is coded for."""
-
     gamma: float
     black: float = 0.0
     """The black level is a share of white (BT.1886). Above zero, it deepens the shadows."""

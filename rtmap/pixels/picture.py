@@ -146,7 +146,6 @@ def aligned(size: int) -> Bytes:
 
 
 def padded_size(picture: Picture, lanes: int) -> int:
-    """Returns the bytes that `padded` needs."""
     return sum(rows * stride for rows, stride in _padded_shapes(picture, lanes))
 
 

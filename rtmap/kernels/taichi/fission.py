@@ -72,8 +72,6 @@ class _StageBuffer:
 
 
 class _StageTracer:
-    """Traces one stage for one run."""
-
     def __init__(
         self, stage: Stage, buffer: _StageBuffer, address: Expression, known: dict[int, Lanes]
     ) -> None:

@@ -52,7 +52,6 @@ class Lanes(NDArrayOperatorsMixin):
 
     @property
     def only(self) -> Expression:
-        """Returns the expression of a value that has one part."""
         (part,) = self.parts
         return part
 

@@ -31,7 +31,6 @@ class Phase(NamedTuple):
 
 
 def line_sets(device: Device, rows: int) -> int:
-    """Returns how many sets of line buffers a kernel needs."""
     return device.threads * _SPACING if device.on_host else rows
 
 

@@ -33,7 +33,6 @@ def _group(items: Sequence[Expression]) -> Any:
 
 
 def argument(given: Any) -> Expression:
-    """Returns the expression behind an argument of a kernel."""
     return _typed(given.ptr)
 
 
