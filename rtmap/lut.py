@@ -2,7 +2,7 @@
 
 import logging
 from dataclasses import replace
-from typing import Any, NamedTuple, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,53 +20,11 @@ from .pipeline import Pipeline
 from .pixels.sampling import Thumbnail
 from .probe.report import spots
 from .scene import Scene
-from .scene.meter import Meter
 
 log = logging.getLogger("rtmap")
 
 _SAMPLES_PER_FRAME = 16_000
 _GREY = np.full((16, 16, 3), 0.18, np.float32)
-
-
-class _FixedMeter(NamedTuple):
-    scene: Scene
-
-    def read(self, *_: object) -> Scene:
-        return self.scene
-
-
-class _FixedLook(Look):
-    """Plans for one scene, whatever picture it is given."""
-
-    def __init__(self, options: MapperOptions, signal: Signal, light: Thumbnail) -> None:
-        if options.operator == "flash" or (signal.graded and options.operator == "auto"):
-            # The texture is Flash's one local part, which a table cannot hold.
-            params = {"texture": 0, **(options.params or {})}
-            options = replace(options, operator="flash", params=params)
-        super().__init__(options, style_of(signal))
-        picture = pictures.from_array(np.moveaxis(light[:3], 0, -1))
-        self._scene = super().meter(signal).read(picture, light, None)
-
-    @property
-    def is_local(self) -> bool:
-        if self.passes_through:
-            return False
-        plan = self.plan(self._scene).plan
-        return bool(plan.maps.size or plan.table.size)
-
-    def meter(self, signal: Signal) -> Meter:
-        return cast(Meter, _FixedMeter(self._scene))
-
-
-class _FixedPipeline(Pipeline):
-    """Fills the table with a conversion's own kernels, so that the two cannot differ."""
-
-    def __init__(self, options: MapperOptions, look: Look) -> None:
-        super().__init__(options)
-        self._look = look
-
-    def _look_for(self, signal: Signal) -> Look:
-        return self._look
 
 
 def _measure(clip: Source, options: MapperOptions) -> tuple[Signal, Thumbnail]:
@@ -91,15 +49,28 @@ def _unmeasured(options: MapperOptions) -> tuple[Signal, Thumbnail]:
     return signal, Input.of_array(_GREY, Overrides()).thumbnail(None)
 
 
-def _look(options: MapperOptions, signal: Signal, light: Thumbnail, measured: bool) -> _FixedLook:
+def _look(
+    options: MapperOptions, signal: Signal, light: Thumbnail, measured: bool
+) -> tuple[Look, Scene | None]:
+    """Returns the look, and the one scene that it plans for. Refuses what no table can hold."""
     if signal.transfer in ("linear", "scrgb"):
         raise UsageError("a table covers signals from 0 to 1, and linear light has no top")
     fixed = not measured
     if fixed and signal.graded and not options.paper and options.adaptation is None:
         options = replace(options, adaptation=0)
-    look = _FixedLook(options, signal, light)
+    as_planned = options
+    if options.operator == "flash" or (signal.graded and options.operator == "auto"):
+        # The texture is Flash's one local part, which a table cannot hold.
+        params = {"texture": 0, **(options.params or {})}
+        as_planned = replace(options, operator="flash", params=params)
+    look = Look(as_planned, style_of(signal))
+    if look.passes_through:
+        return look, None
+    picture = pictures.from_array(np.moveaxis(light[:3], 0, -1))
+    scene = look.meter(signal).read(picture, light, None)
     with runtime.session(runtime.resolve(options.backend)):  # Some plans run kernels.
-        is_local = look.is_local
+        plan = look.plan(scene).plan
+    is_local = plan.maps.size or plan.table.size
     if is_local and options.operator == "flash":
         raise UsageError("texture depends on a pixel's surroundings, which a table cannot see")
     if is_local:
@@ -108,15 +79,15 @@ def _look(options: MapperOptions, signal: Signal, light: Thumbnail, measured: bo
             f"{name} is a local operator: a pixel's result depends on its surroundings, "
             "which a table cannot see. Use --operator flash"
         )
-    if fixed and not look.passes_through and options.adaptation != 0:
+    if fixed and options.adaptation != 0:
         raise UsageError("a curve that adapts needs light to adapt to: give --from CLIP")
-    return look
+    return look, scene
 
 
 def table(options: MapperOptions, size: int, clip: Source | None) -> tuple[Signal, NDArray[Any]]:
     """Returns the input signal, and the table as size³ × RGB in 0..1. Red changes fastest."""
     signal, light = _measure(clip, options) if clip else _unmeasured(options)
-    look = _look(options, signal, light, clip is not None)
+    look, scene = _look(options, signal, light, clip is not None)
     steps = np.linspace(0, 1, size)
     if (curve := logs.LOG_CURVES.get(signal.transfer)) and curve.on_codes:
         other = "full" if signal.range == "limited" else "limited"
@@ -131,8 +102,9 @@ def table(options: MapperOptions, size: int, clip: Source | None) -> tuple[Signa
     overrides = Overrides(signal.transfer, signal.primaries)
     given = Input.of_array(lattice.reshape(size, size * size, 3), overrides)
     result = pictures.new_array(size * size, size, 16)
-    pipeline = _FixedPipeline(options, look)
-    pipeline.map(given, None, pictures.from_array(result))
+    given.log_colour()
+    # A conversion's own kernels fill the table, so that the two cannot differ.
+    Pipeline(options).map_as(given, look, scene, pictures.from_array(result))
     return signal, result.reshape(-1, 3) / 65535
 
 

@@ -97,6 +97,10 @@ class Pipeline:
     ) -> None:
         given, look, meter, measurement = frame
         scene = meter.smooth(measurement, ahead, reach_seconds) if measurement else None
+        self.map_as(given, look, scene, result)
+
+    def map_as(self, given: Input, look: Look, scene: Scene | None, result: Picture) -> None:
+        """Maps a picture as `look` maps `scene`, without scaling or measuring the picture."""
         with runtime.session(self.backend) as device:
             self._apply(memory.Readable(device, given.picture), given, look, scene, result)
 
