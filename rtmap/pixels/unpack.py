@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..colour import fits, logs, matrices
-from ..colour.dolby import Reshaping, ReshapingCurve
+from ..colour.dolby import CurveSegment, Reshaping, ReshapingCurve
 from ..colour.signal import DOLBY_VISION, Signal
 from ..colour.transfer import HLG_PEAK_NITS, SCRGB_NITS, SDR_GAMMA, WHITE_NITS
 from .maths import (
@@ -19,6 +19,7 @@ from .maths import (
     dot,
     largest,
     masked_branch,
+    mix,
     polynomial,
     power,
     rough_fourth_root,
@@ -26,7 +27,6 @@ from .maths import (
     smallest,
 )
 from .picture import Layout
-from .reshape import reshape
 
 LARGEST_FLOAT = 1e15
 """Float samples are clamped to this magnitude, so that their squares stay finite."""
@@ -178,13 +178,40 @@ def _signal(codes: Colour, numbers: UnpackConstants, rgb: bool, scale: float) ->
     offsets = [offset * scale for offset in numbers.offset]
     if numbers.curves:
         codes = [code * numbers.code_scale for code in codes]
-        components = reshape(codes, numbers.curves, numbers.code_unit)
+        components = _reshape(codes, numbers.curves, numbers.code_unit)
         return [dot(row, components) + offset for row, offset in zip(matrix, offsets, strict=True)]
     if rgb:
         return [codes[i] * matrix[i][i] + offsets[i] for i in range(3)]
     red, green, blue = matrix  # R' has no Cb, and B' no Cr.
     luma, cb, cr = codes[0] * red[0] + offsets[0], codes[1], codes[2]
     return [cr * red[2] + luma, cb * green[1] + (cr * green[2] + luma), cb * blue[1] + luma]
+
+
+def _segment(piece: CurveSegment, own: Values, components: Colour) -> Values:
+    if len(piece.coefficients) == 3:
+        return polynomial(own, piece.coefficients)
+    a, b, c = components
+    total = piece.coefficients[0]
+    for i, term in enumerate((a, b, c, a * b, a * c, b * c, a * b * c)):
+        total = term * polynomial(term, piece.coefficients[1 + i :: 7]) + total
+    return total
+
+
+def _reshape(codes: Colour, curves: tuple[ReshapingCurve, ...], unit: Values) -> Colour:
+    """Reshapes Dolby Vision's codes into 0..1. `unit` is one code's share of that range."""
+    codes = [
+        clamp(code, curve.pieces[0].start, curve.end)
+        for code, curve in zip(codes, curves, strict=True)
+    ]
+    components = [code * unit for code in codes]
+    results = []
+    for code, own, curve in zip(codes, components, curves, strict=True):
+        result = _segment(curve.pieces[0], own, components)
+        for piece in curve.pieces[1:]:
+            reached = np.minimum(np.maximum(code - (piece.start - 1), 0), 1)
+            result = mix(result, _segment(piece, own, components), reached)
+        results.append(clamp(result, 0, 1))
+    return results
 
 
 def _apply_grey_preserving(light: Colour, matrix: Matrix) -> Colour:

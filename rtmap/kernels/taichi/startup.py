@@ -8,20 +8,23 @@ import os
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...errors import RtmapError
-from . import cache, devices, processor
+from . import devices, processor
 from .library import impl, quiet_environment, ti
 
 # Annotations of kernel arguments are values to Taichi, and opaque to a type checker.
 Array: Any = ti.types.ndarray(ndim=1)
 Static: Any = ti.template()
 
+_STALE_LOCK_SECONDS = 60
 GPU_LANES = 4
 """Four 8-bit chroma samples fill a 32-bit word, the narrowest type that every GPU can store."""
 
@@ -108,6 +111,29 @@ def _compiler_settings(name: str) -> dict[str, Any]:
     return settings
 
 
+def _cache_folder() -> str | None:
+    """Returns the folder in which Taichi keeps compiled kernels, or None if it cannot be written.
+
+    The folder is never shared, because Taichi deletes any files that look like its own.
+    """
+    try:
+        if named := os.environ.get("RTMAP_CACHE"):
+            path = Path(named, "rtmap-kernels").absolute()
+        else:
+            root = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+            path = Path(root, "rtmap").absolute()
+        path.mkdir(parents=True, exist_ok=True)
+        # A process that is killed while it saves leaves a lock, which would turn the cache off.
+        with contextlib.suppress(FileNotFoundError):
+            lock = path / "ticache.lock"
+            if time.time() - lock.stat().st_mtime > _STALE_LOCK_SECONDS:
+                lock.unlink()
+        str(path).encode()  # Taichi takes only UTF-8.
+    except (OSError, RuntimeError, UnicodeError):
+        return None
+    return str(path) if os.access(path, os.W_OK) else None
+
+
 def start(name: str) -> Device:
     if name == "vulkan":
         vulkan = devices.vulkan_device()
@@ -116,7 +142,7 @@ def start(name: str) -> Device:
         os.environ.setdefault("TI_VISIBLE_DEVICE", str(vulkan.number))
     if name == "opengl" and not _opengl_loads():
         raise RtmapError("the opengl backend is not available: no driver or no display was found")
-    folder = cache.folder()
+    folder = _cache_folder()
     settings = _compiler_settings(name) | {
         "offline_cache": folder is not None,
         "offline_cache_file_path": folder or os.devnull,
