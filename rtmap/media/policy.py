@@ -15,11 +15,14 @@ class LivePolicy:
         source, origin = (opened, opened.address) if isinstance(opened, Source) else (None, opened)
         live_in, live_out = (source or origin).live, bool(target and target.live)
         paced = origin.kind == "device" or origin.protocol.paced  # The sender never waits for us.
+        live_url = live_in and origin.kind == "url"
         has_length = bool(source and source.seconds is not None)
 
         # Reading.
         self.retries_opening = origin.kind in ("url", "device") and not origin.listens
         """With --reconnect, an input that is absent at the start is tried again."""
+        self.probes_briefly = origin.live and not origin.protocol.web
+        self.tracks_may_change = origin.live
         self.reconnects = live_in and origin.kind != "pipe"
         self.joins_midstream = paced
         """The output starts at the first keyframe that arrives."""
@@ -44,12 +47,18 @@ class LivePolicy:
         """The output may run fast by this fraction, as a live source's clock may."""
         self.device_lead_seconds = 1.5 if live_in else 0.0
         """A device may get frames this early, so that a backlog from start-up is no delay."""
-        streamed = live_in and origin.kind == "url" and origin.suffix != ".m3u8"
+        streamed = live_url and origin.suffix != ".m3u8"
         self.server_catch_up_seconds = 4.0 if streamed else 0.0
         """So much of a stream may have arrived during start-up, and is sent on faster."""
         self.waits_for_server = not live_in
         """While the server is away, a stored source waits. A live source's frames are dropped."""
         self.uploads = bool(target and target.protocol.web) and not live_in
+        self.streams_tracks = live_out
+        """Audio runs from time zero without a gap, and no cover picture is muxed."""
+        self.needs_audio_encoder = bool(target and target.kind == "url") or live_url
+        """An encoder must be able to take over from a copied audio track."""
+        self.reports_lost_metadata = not (live_in or live_out)
+        self.reports_lost_times = not live_in
         self.rolling_playlist = live_in
         self.faststart = not (live_in or live_out)
         """Moving an MP4's index to the front would take too long when a recording is stopped."""

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
+from ..policy import LivePolicy
 from ..pyav import fraction
 from ..sources import camera_log
 from ..sources.source import Source
@@ -53,14 +54,14 @@ def has_makers_tags(source: Source) -> bool:
     return not has_cover and any(key.lower().startswith("com.") for key in source.tags)
 
 
-def carry(source: Source, output: containers.Output, format: str, live: bool) -> None:
-    """Copies the global tags and the chapters. Their loss is reported only from file to file."""
+def carry(source: Source, output: containers.Output, format: str, policy: LivePolicy) -> None:
+    """Copies the global tags and the chapters."""
     tags, parts, container = fresh_tags(source.tags), chapters(source), containers.container(format)
     if container.quicktime:
         tags = {key.lower() if key.startswith("COM.") else key: text for key, text in tags.items()}
     output.metadata.update(tags)
     output.set_chapters(parts)
-    if live or source.live or format == "hls" or not container.audio:
+    if not policy.reports_lost_metadata or format == "hls" or not container.audio:
         return
     if parts and not (container.quicktime or format in ("matroska", "webm", "nut")):
         log.warning("the chapters are lost: %s cannot hold them", format)

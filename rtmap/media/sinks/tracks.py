@@ -8,8 +8,8 @@ from typing import Any
 import av
 from av.stream import Disposition
 
-from ..address import Address
 from ..options import OutputOptions
+from ..policy import LivePolicy
 from ..pyav import Packet
 from ..sources.source import Source, Track, TrackPacket
 from . import audio_plan, containers
@@ -34,18 +34,16 @@ class Tracks:
         self,
         output: containers.Output,
         format: str,
-        address: Address,
         writing: OutputOptions,
         source: Source,
+        policy: LivePolicy,
     ) -> None:
         self._output, self._format, self._writing = output, format, writing
         self._container = containers.container(format)
         # In a container without timestamps, audio must run from zero with no gap, as in a stream.
         untimed = self._container.timing == "constant"
-        self._live = address.live or format == "hls" or untimed
-        self._needs_encoder = (
-            untimed or address.kind == "url" or (source.live and source.address.kind == "url")
-        )
+        self._streamed = policy.streams_tracks or format == "hls" or untimed
+        self._needs_encoder = policy.needs_audio_encoder or untimed
         self._writers: dict[int, tuple[StreamCopy | AudioWriter, Any]] = {}
         self.covers: list[Packet] = []
         """The caller muxes these cover pictures once, at the start."""
@@ -101,7 +99,7 @@ class Tracks:
     def _audio(self, track: Track) -> str | None:
         if self._container.one_audio and self._writers:
             return None
-        codec, gapless = self._writing.audio_codec, track.changeable or self._live
+        codec, gapless = self._writing.audio_codec, track.changeable or self._streamed
         plan = audio_plan.plan(track, self._format, codec, gapless, self._needs_encoder)
         if plan is None:
             return None
@@ -110,7 +108,7 @@ class Tracks:
             stream.time_base = copy.time_base
             self._keep(track, copy, stream)
             return "copied"
-        writer = AudioWriter(track, parameters, plan.copies, self._live)
+        writer = AudioWriter(track, parameters, plan.copies, self._streamed)
         if plan.copies:
             stream, outcome = (
                 self._copy(track),
@@ -146,7 +144,7 @@ class Tracks:
 
     def _cover(self, track: Track) -> str | None:
         way, kind = self._container.covers, _COVER_TYPES.get(track.codec or "")
-        if way == "picture" and kind and track.content and not self._live:
+        if way == "picture" and kind and track.content and not self._streamed:
             packet: Packet = av.Packet(track.content)
             packet.stream = stream = self._copy(track)
             stream.disposition, packet.pts, packet.dts = Disposition.attached_pic, 0, 0

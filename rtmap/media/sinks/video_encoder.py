@@ -13,6 +13,7 @@ from ...errors import RtmapError, UsageError
 from .. import ffmpeg_abi
 from ..address import cause
 from ..options import OutputOptions
+from ..policy import LivePolicy
 from ..pyav import Packet, fraction, stage
 from ..sources.source import Aspect, Captions, Item, Source
 from . import captions, metadata, priority
@@ -44,7 +45,7 @@ class VideoEncoder:
         from_start: bool = True,
     ) -> None:
         """`from_start` is false for a cluster's piece that begins later in the video."""
-        self._encoding, self._source = encoding, source
+        self._encoding, self._source, self._policy = encoding, source, LivePolicy(source)
         self._durations: dict[int | None, int] = {}
         self._captions: dict[int | None, bytes] = {}
         self._waiting_captions, self.frames, self._warned = b"", 0, set[str]()
@@ -250,7 +251,7 @@ class VideoEncoder:
 
     def _count(self, frame: av.VideoFrame, time: Fraction) -> None:
         off = abs((time - self._first_time) * self.rate - self.frames)
-        if off > 2 and not self._source.live:
+        if off > 2 and self._policy.reports_lost_times:
             self._warn(
                 f"the frames' times are lost: {self._encoding.format} has a constant rate, and the "
                 "source has not; --rate repeats and drops frames to keep them in step"

@@ -54,8 +54,8 @@ class VideoSink(Sink):
             with self._explained():
                 output = self._muxer.container
                 self._stream = encoder.add_to(output)
-                self._tracks = Tracks(output, format, address, writing, source)
-                metadata.carry(source, output, format, address.live)
+                self._tracks = Tracks(output, format, writing, source, policy)
+                metadata.carry(source, output, format, policy)
                 self._muxer.prepare()
                 self._mux(self._tracks.covers)
         except BaseException:

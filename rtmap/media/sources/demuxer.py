@@ -18,6 +18,7 @@ from ...errors import UsageError
 from .. import ffmpeg_abi, protocols
 from ..address import Address, cause
 from ..options import InputOptions
+from ..policy import LivePolicy
 from ..pyav import fraction, stage
 from . import adts, opening, selection
 from .connection import Connection
@@ -136,9 +137,10 @@ class Demuxer(Connection):
         template = None
         if stream.type == "attachment" or (decoder and stream is not self._stream):
             template = templates.add_stream_from_template(stream, opaque=True)
+        changeable = self.may_jump or LivePolicy(self._address).tracks_may_change
         return Track(
             *(stream.index, stream.type, codec, decoder, template),
-            *(dict(stream.metadata), stream.disposition, self.may_jump or self._address.live),
+            *(dict(stream.metadata), stream.disposition, changeable),
         )
 
     def _demux(self) -> Iterator[Packet]:

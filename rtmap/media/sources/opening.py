@@ -14,6 +14,7 @@ from ...frames.pictures import MAX_PIXELS
 from .. import cameras, ffmpeg_abi, protocols
 from ..address import Address, cause
 from ..options import InputOptions
+from ..policy import LivePolicy
 from ..pyav import ANY_TAGS
 from . import selection
 from .connection import Unreachable
@@ -40,7 +41,7 @@ def _options(address: Address, reading: InputOptions, silence: float) -> dict[st
     if address.kind in ("file", "pipe"):
         # A playlist in a local file must not make rtmap contact anything.
         options["protocol_whitelist"] = "file,pipe,crypto,data"
-    if address.live and not address.protocol.web:
+    if LivePolicy(address).probes_briefly:
         # Probing ends once every track has appeared. Audio may start up to 2 s late.
         options |= {"analyzeduration": "2000000", "fpsprobesize": "0"}
     if address.format in _HEADERLESS or address.kind == "device":
