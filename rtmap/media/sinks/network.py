@@ -11,7 +11,7 @@ from typing import Any
 import av
 
 from ...errors import RtmapError
-from .. import protocols
+from .. import ffmpeg_log, protocols
 from ..address import Address
 from ..child import ChildProcess
 from ..policy import LivePolicy
@@ -69,9 +69,9 @@ class _Sender(ChildProcess):
     """Makes one attempt at a connection, by running sender.py in a child process."""
 
     def __init__(self, setup: dict[str, Any]) -> None:
+        stderr = None if ffmpeg_log.is_on() else subprocess.DEVNULL
         # In its own session it gets no signal from the terminal, so rtmap can end the stream well.
-        module = f"{__package__}.sender"
-        super().__init__(module, stderr=subprocess.DEVNULL, start_new_session=True)
+        super().__init__(f"{__package__}.sender", stderr=stderr, start_new_session=True)
         self.began, self.connected = time.monotonic(), False
         self.error, self.cause = "", "the connection ended"
         self.ended = threading.Event()

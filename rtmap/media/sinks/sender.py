@@ -15,7 +15,7 @@ from typing import Any, NoReturn
 
 import av
 
-from .. import ffmpeg_abi
+from .. import ffmpeg_abi, ffmpeg_log
 from ..child import Channel
 from ..pyav import Packet, packet_of
 from .playout import Playout
@@ -85,6 +85,7 @@ def _send(parent: Channel, output: Output, setup: dict[str, Any]) -> None:
 
 
 def main(parent: Channel) -> None:
+    ffmpeg_log.resume()
     try:
         setup = parent.receive()
         if setup["connect_seconds"]:  # This timer needs no GIL, and works if rtmap is killed.
