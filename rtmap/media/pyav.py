@@ -1,6 +1,7 @@
 """Holds helpers for PyAV, and hides the differences between version 18 and later ones."""
 
 import warnings
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
@@ -26,6 +27,10 @@ def fraction(ratio: Any) -> Fraction:
 def seconds(frame: av.VideoFrame) -> float:
     """Returns the pts in seconds. Every frame from a `Source` has one."""
     return frame.time or 0.0
+
+
+def listed(options: Mapping[str, str]) -> str:
+    return " ".join(f"{key}={value}" for key, value in options.items()) or "no options"
 
 
 def stage() -> av.container.OutputContainer:

@@ -90,6 +90,9 @@ class DeviceSink(Sink):
             self.geometry.confine((given.width, given.height))
         self._rows = v4l2.rows(name, given.width, given.height)
         self._stride = max(given.stride, self._rows[0][1])
+        log.debug(
+            "encoder: none, as a device takes raw frames; %d×%d %s", *self.geometry.size, name
+        )
 
     def wants(self, frame: av.VideoFrame) -> bool:
         return self._rate_converter is None or self._rate_converter.wants(frame)

@@ -1,6 +1,8 @@
 """Writes PNG, JPEG and TIFF: one picture, or a numbered sequence."""
 
+import logging
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,18 +14,30 @@ from ...frames.photo import Photo
 from ..address import Address, Name, failure, is_numbered, numbered, output_address
 from ..exif import Exif
 from ..options import OutputOptions
+from ..pyav import listed
 from ..sources.source import Aspect, Item, Source
 from . import atomic, still_tags
 from .geometry import Geometry
 from .sink import Sink
 
+log = logging.getLogger("rtmap")
+
 _ENCODERS = {"png": "png", "jpg": "mjpeg", "jpeg": "mjpeg", "tif": "tiff", "tiff": "tiff"}
 _FOR_VIDEO = ("bitrate", "keyframes", "rate", "settings", "audio_codec")
-_TAGGERS = {"png": still_tags.png, "mjpeg": still_tags.jpeg, "tiff": still_tags.tiff}
-_OPTIONS = {
-    "png": {"pred": "paeth", "compression_level": "3"},
-    "mjpeg": {"qmin": "2", "qmax": "2"},
-    "tiff": {"compression_algo": "deflate"},
+
+
+class _StillTuning(NamedTuple):
+    tag: Callable[[bytes, Exif], bytes]
+    options: dict[str, str]
+    deep_format: str | None = None
+    """The encoder takes 16 bits in this pixel format. With None, it takes only 8."""
+    ycbcr: bool = False
+
+
+_TUNINGS = {
+    "png": _StillTuning(still_tags.png, {"pred": "paeth", "compression_level": "3"}, "rgb48be"),
+    "mjpeg": _StillTuning(still_tags.jpeg, {"qmin": "2", "qmax": "2"}, ycbcr=True),
+    "tiff": _StillTuning(still_tags.tiff, {"compression_algo": "deflate"}, "rgb48le"),
 }
 
 
@@ -37,9 +51,9 @@ class StillEncoding(NamedTuple):
         encoder = _ENCODERS.get(address.format or address.suffix.lstrip("."))
         if encoder is None or address.kind == "url":
             return None
-        form = "separate pictures" if is_numbered(address.name) else "one picture"
-        writing.refuse(f"{address.name} is written as {form} and not as a video", *_FOR_VIDEO)
-        if writing.bit_depth not in ((None, 8) if encoder == "mjpeg" else (None, 8, 16)):
+        what = "separate pictures" if is_numbered(address.name) else "one picture"
+        writing.refuse(f"{address.name} is written as {what} and not as a video", *_FOR_VIDEO)
+        if writing.bit_depth not in ((None, 8, 16) if _TUNINGS[encoder].deep_format else (None, 8)):
             raise UsageError(
                 f"{address.name} cannot have {writing.bit_depth} bits: "
                 "JPEG has 8; PNG and TIFF, 8 or 16"
@@ -49,20 +63,22 @@ class StillEncoding(NamedTuple):
     def encode(self, frame: av.VideoFrame, exif: bytes = b"") -> bytes:
         """Encodes a frame, tagged as sRGB and with the source's `exif`."""
         frame.color_trc = frame.color_primaries = 2  # "Unspecified" stops FFmpeg's own tags.
-        if self.encoder == "mjpeg":
+        tuning = _TUNINGS[self.encoder]
+        if tuning.ycbcr:
             frame = frame.reformat(
                 format="yuvj444p", dst_colorspace="ITU601", dst_color_range="JPEG"
             )
         context = av.CodecContext.create(self.encoder, "w")
         assert isinstance(context, av.VideoCodecContext)
         context.width, context.height, context.thread_count = frame.width, frame.height, 1
-        wide_png = self.encoder == "png" and frame.format.name == "rgb48le"
-        context.pix_fmt = "rgb48be" if wide_png else frame.format.name
-        context.options = dict(_OPTIONS[self.encoder])
+        context.pix_fmt = (
+            tuning.deep_format if frame.format.name == "rgb48le" else frame.format.name
+        )
+        context.options = dict(tuning.options)
         data = b"".join(map(bytes, context.encode(frame) + context.encode(None)))
         if any(about := Exif.read(exif)):
             about = about.of_upright_srgb(frame.width, frame.height)
-        return _TAGGERS[self.encoder](data, about)
+        return tuning.tag(data, about)
 
 
 def save_picture(path: Name, rgb: NDArray[Any], overwrite: bool) -> None:
@@ -88,6 +104,10 @@ class StillSink(Sink):
         self._numbered = is_numbered(address.name) and not source.is_still
         self._exif = photo.exif if source.is_still and (photo := Photo.of(source.first)) else b""
         self.takes_one = not (self._numbered or address.live)
+        reason = "--format names it" if address.format else "the name's ending implies it"
+        picture = "{}×{} from {}".format(*self.geometry.size, encoding.mapped_format)
+        settings = listed(_TUNINGS[encoding.encoder].options)
+        log.debug("encoder: %s, as %s; %s; %s", encoding.encoder, reason, picture, settings)
 
     def write(self, item: Item) -> None:
         if isinstance(item, Aspect):

@@ -14,7 +14,7 @@ from .. import ffmpeg_abi
 from ..address import cause
 from ..options import OutputOptions
 from ..policy import LivePolicy
-from ..pyav import Packet, fraction, stage
+from ..pyav import Packet, fraction, listed, stage
 from ..sources.source import Aspect, Captions, Item, Source
 from . import captions, metadata, priority
 from .constant_rate import RateConverter
@@ -127,8 +127,7 @@ class VideoEncoder:
             facts.append("frames are dropped or repeated to keep that rate")
         if encoding.low_delay:
             facts.append("low delay, as the input or the output is live")
-        facts.append(" ".join(f"{key}={value}" for key, value in options.items()) or "no options")
-        log.debug("muxer: %s, as %s", encoding.format, encoding.format_reason)
+        facts.append(listed(options))
         log.debug("encoder: %s", "; ".join(facts))
 
     def _refusal(self, writing: OutputOptions, error: Exception) -> RtmapError:

@@ -1,6 +1,7 @@
 """Encodes video, and writes it with the source's other tracks."""
 
 import contextlib
+import logging
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from pathlib import Path
@@ -10,7 +11,7 @@ import av
 from ..address import Address
 from ..options import OutputOptions
 from ..policy import LivePolicy
-from ..pyav import Packet, fraction
+from ..pyav import Packet, fraction, listed
 from ..sources.source import Item, Source, TrackPacket
 from . import containers, metadata, muxers
 from .atomic import Draft
@@ -19,6 +20,8 @@ from .network import NetworkMuxer
 from .sink import Sink
 from .tracks import Tracks
 from .video_encoder import VideoEncoder
+
+log = logging.getLogger("rtmap")
 
 
 class VideoSink(Sink):
@@ -35,12 +38,14 @@ class VideoSink(Sink):
     ) -> None:
         super().__init__(address, writing)
         format, self._is_playlist = encoding.format, encoding.format == "hls"
+        log.debug("muxer: %s, as %s", format, encoding.format_reason)
         self.encoder = encoder = VideoEncoder(encoding, writing, source)
         self.geometry, self._video_end = encoder.geometry, Fraction(0)
         if not containers.holds(format, encoder.add_to):
             raise misfit(format, encoder.codec)
         with self._explained():
             options = muxers.muxer_options(address, encoding, source, policy)
+            log.debug("muxer options: %s", listed(options))
             if address.kind == "url":
                 self._muxer = NetworkMuxer(address, format, options, policy, reconnect_seconds)
             elif address.kind == "pipe":
