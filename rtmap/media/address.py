@@ -24,7 +24,7 @@ class Address(NamedTuple):
     name: str
     """The name is a file's path, or a label for messages. A URL's name holds no secret."""
     url: str
-    """FFmpeg opens this form, since it would misread a colon in a plain file name."""
+    """FFmpeg opens this URL, since it would misread a colon in a plain file name."""
     format: str | None = None
 
     @property
@@ -39,6 +39,11 @@ class Address(NamedTuple):
     @property
     def protocol(self) -> protocols.Protocol:
         return protocols.protocol(self.scheme if self.kind == "url" else "")
+
+    @property
+    def descriptor(self) -> int | None:
+        """A pipe that is open already has a descriptor. A FIFO has only a path."""
+        return int(self.url.partition(":")[2]) if self.scheme == "pipe" else None
 
     @property
     def listens(self) -> bool:
@@ -92,7 +97,7 @@ def input_address(name: Name, format: str | None = None) -> Address:
     try:
         mode = os.stat(path).st_mode
     except FileNotFoundError:
-        if _NUMBER.search(os.path.basename(path)):
+        if is_numbered(path):
             return Address("sequence", path, file_url(path), format)
         if cameras.is_node(path) or (isinstance(name, str) and cameras.is_camera(name)):
             return Address("device", f"camera {path}", *cameras.locate(path, None))

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 else:
     Packet = av.Packet  # Packet is generic only in PyAV's stubs.
 
+Output = av.container.OutputContainer
+
 ANY_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__[:3] == "18." else {}
 """These arguments let `av.open` accept tags that are not UTF-8, as PyAV 19 always does."""
 
@@ -33,9 +35,9 @@ def listed(options: Mapping[str, str]) -> str:
     return " ".join(f"{key}={value}" for key, value in options.items()) or "no options"
 
 
-def stage() -> av.container.OutputContainer:
-    """Opens a null muxer, to own streams that are never written. PyAV's streams need an owner."""
-    return av.open("stage", "w", "null", **ANY_TAGS)
+def null_muxer() -> Output:
+    """Opens an owner for streams that are never written, since PyAV's streams need one."""
+    return av.open("null", "w", "null", **ANY_TAGS)
 
 
 def packet_of(data: Any) -> Packet:

@@ -5,6 +5,7 @@ out of sync. Gaps are filled with silence here, and overlaps are cut.
 """
 
 import contextlib
+import functools
 import logging
 from collections.abc import Iterator
 from fractions import Fraction
@@ -48,16 +49,13 @@ class AudioWriter:
         """No encoded packet may be before this sample."""
         self._silent: tuple[bytes, int] | None = None
         self._longest_cut = self._cut = Fraction(0)
-        self._decoded, self._warned = False, set[str]()
+        self._decoded = False
+        # Each warning is given once.
+        self._warn = functools.cache(lambda text: log.warning("%s: %s", self._label, text))
 
     def use(self, encoder: av.AudioCodecContext) -> None:
         """Takes the output stream's own encoder, which the muxer's header describes."""
         self._encoder = encoder
-
-    def _warn(self, text: str) -> None:
-        if text not in self._warned:
-            self._warned.add(text)
-            log.warning("%s: %s", self._label, text)
 
     def carry(self, item: TrackPacket) -> Iterator[Packet]:
         self._resyncing |= item.after_join or item.track is not self._track

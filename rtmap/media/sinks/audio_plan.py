@@ -6,6 +6,7 @@ from typing import NamedTuple
 import av
 
 from ...errors import RtmapError, UsageError
+from ..pyav import Output
 from ..sources import adts
 from ..sources.source import Track
 from . import containers
@@ -93,7 +94,7 @@ class AudioParameters(NamedTuple):
             return False
         return layout.nb_channels <= 2 or not given & _RARE_CHANNELS - own
 
-    def add_to(self, output: containers.Output) -> av.AudioStream:
+    def add_to(self, output: Output) -> av.AudioStream:
         stream = output.add_stream(self.encoder, self.rate)
         assert isinstance(stream, av.AudioStream)
         self.open(stream.codec_context)

@@ -9,9 +9,8 @@ import av
 
 from ...errors import UsageError
 from ..address import Address
-from ..pyav import ANY_TAGS
+from ..pyav import ANY_TAGS, Output
 
-Output = av.container.OutputContainer
 Codecs = tuple[str, ...]
 """Each entry is a shell-style pattern for FFmpeg's codec names."""
 

@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import Any
 
 from ..policy import LivePolicy
-from ..pyav import fraction
+from ..pyav import Output, fraction
 from ..sources import camera_log
 from ..sources.source import Source
 from . import containers
@@ -54,7 +54,7 @@ def has_makers_tags(source: Source) -> bool:
     return not has_cover and any(key.lower().startswith("com.") for key in source.tags)
 
 
-def carry(source: Source, output: containers.Output, format: str, policy: LivePolicy) -> None:
+def carry(source: Source, output: Output, format: str, policy: LivePolicy) -> None:
     """Copies the global tags and the chapters."""
     tags, parts, container = fresh_tags(source.tags), chapters(source), containers.container(format)
     if container.quicktime:

@@ -12,9 +12,8 @@ import av
 from ...errors import RtmapError
 from ..address import Address, file_url
 from ..policy import LivePolicy
-from ..pyav import ANY_TAGS, Packet
+from ..pyav import ANY_TAGS, Output, Packet
 from ..sources.source import Source
-from .containers import Output
 from .encoders import VideoEncoding
 from .metadata import has_makers_tags
 
@@ -94,7 +93,7 @@ class _Pipe:
 
     def __init__(self, address: Address) -> None:
         self._address, self.wanted = address, True
-        self._descriptor = int(address.url[5:]) if address.scheme == "pipe" else None
+        self._descriptor = address.descriptor
 
     def write(self, data: bytes) -> int:
         if self._descriptor is None and self.wanted:
@@ -110,7 +109,7 @@ class _Pipe:
 
     def release(self) -> None:
         self.wanted = False
-        if self._descriptor is not None and self._address.scheme != "pipe":
+        if self._descriptor is not None and self._address.descriptor is None:
             os.close(self._descriptor)
         self._descriptor = None
 

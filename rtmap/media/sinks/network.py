@@ -15,7 +15,7 @@ from .. import ffmpeg_log, protocols
 from ..address import Address
 from ..child import ChildProcess
 from ..policy import LivePolicy
-from ..pyav import Packet, fraction, stage
+from ..pyav import Packet, fraction, null_muxer
 from .muxers import Muxer
 from .playout import Pace
 
@@ -96,7 +96,7 @@ class NetworkMuxer(Muxer):
         policy: LivePolicy,
         reconnect_seconds: float | None,
     ) -> None:
-        super().__init__(stage())
+        super().__init__(null_muxer())
         limit = str(round(protocols.CONNECT_SECONDS * 1e6))
         options = {"rw_timeout": limit, **options, **address.protocol.writing}
         options |= protocols.trust(address.scheme)

@@ -17,10 +17,8 @@ import av
 
 from .. import ffmpeg_abi, ffmpeg_log
 from ..child import Channel
-from ..pyav import Packet, packet_of
+from ..pyav import Output, Packet, null_muxer, packet_of
 from .playout import Playout
-
-Output = av.container.OutputContainer
 
 _LINGER_SECONDS = 0.5
 """When a publisher leaves, a server drops what it has not yet passed on to its readers."""
@@ -33,11 +31,11 @@ def _fail(parent: Channel, error: str, cause: str) -> NoReturn:
 
 def _connect(setup: dict[str, Any]) -> Output:
     output = av.open(setup["url"], "w", setup["format"], container_options=setup["options"])
-    shelf = av.open("stage", "w", "null")
+    templates = null_muxer()
     output.metadata.update(setup["tags"])
     for described in setup["streams"]:
         # A copy of a stream needs no running encoder.
-        stream = output.add_stream_from_template(shelf.add_stream(described["encoder"]), True)
+        stream = output.add_stream_from_template(templates.add_stream(described["encoder"]), True)
         stream.time_base = described["time_base"]
         stream.metadata.update(described["tags"])
         for name, value in described["parameters"].items():

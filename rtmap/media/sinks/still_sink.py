@@ -119,9 +119,8 @@ class StillSink(Sink):
         try:
             data = self._encoding.encode(self.geometry.fit(item), self._exif)
             if self.address.live:
-                scheme, _, place = self.address.url.partition(":")
-                ours = scheme != "pipe"
-                with open(place if ours else int(place), "wb", closefd=ours) as pipe:
+                ours = (descriptor := self.address.descriptor) is None
+                with open(name if descriptor is None else descriptor, "wb", closefd=ours) as pipe:
                     pipe.write(data)
                 return
             atomic.check_target(path, self._overwrite)

@@ -7,10 +7,9 @@ from typing import Any
 
 import av
 
-from ..pyav import Packet, fraction, packet_of
+from ..pyav import Output, Packet, fraction, packet_of
 from ..sources.source import Track, TrackPacket
 from .audio_plan import silence_for
-from .containers import Output
 
 log = logging.getLogger("rtmap")
 

@@ -10,7 +10,7 @@ from av.stream import Disposition
 
 from ..options import OutputOptions
 from ..policy import LivePolicy
-from ..pyav import Packet
+from ..pyav import Output, Packet
 from ..sources.source import Source, Track, TrackPacket
 from . import audio_plan, containers
 from .audio import AudioWriter
@@ -32,7 +32,7 @@ class Tracks:
 
     def __init__(
         self,
-        output: containers.Output,
+        output: Output,
         format: str,
         writing: OutputOptions,
         source: Source,

@@ -1,5 +1,6 @@
 """Fits tone-mapped frames to an output, and encodes them."""
 
+import functools
 import logging
 import math
 import struct
@@ -14,11 +15,10 @@ from .. import ffmpeg_abi
 from ..address import cause
 from ..options import OutputOptions
 from ..policy import LivePolicy
-from ..pyav import Packet, fraction, listed, stage
+from ..pyav import Output, Packet, fraction, listed, null_muxer
 from ..sources.source import Aspect, Captions, Item, Source
 from . import captions, metadata, priority
 from .constant_rate import RateConverter
-from .containers import Output
 from .encoders import VideoEncoding
 from .geometry import Geometry, display_matrix
 
@@ -48,7 +48,8 @@ class VideoEncoder:
         self._encoding, self._source, self._policy = encoding, source, LivePolicy(source)
         self._durations: dict[int | None, int] = {}
         self._captions: dict[int | None, bytes] = {}
-        self._waiting_captions, self.frames, self._warned = b"", 0, set[str]()
+        self._waiting_captions, self.frames = b"", 0
+        self._warn = functools.cache(log.warning)  # Each text is given once.
         self._key_period: int | None = None
         self.geometry = Geometry(
             source.first,
@@ -79,7 +80,7 @@ class VideoEncoder:
         self._open(writing)
 
     def _open(self, writing: OutputOptions) -> None:
-        encoding, geometry, holder = self._encoding, self.geometry, stage()
+        encoding, geometry, holder = self._encoding, self.geometry, null_muxer()
         options = encoding.options_for(geometry.size, self.rate)
         self._log_choices(writing, options)
         stream = holder.add_stream(encoding.encoder, self.rate, options)
@@ -174,11 +175,6 @@ class VideoEncoder:
         if timecode := metadata.timecode(self._source, self.rate):
             stream.metadata["timecode"] = timecode
         return stream
-
-    def _warn(self, text: str) -> None:
-        if text not in self._warned:
-            self._warned.add(text)
-            log.warning("%s", text)
 
     def wants(self, frame: av.VideoFrame) -> bool:
         """Returns false for a frame that the output's rate drops. Ask of every frame, in order."""

@@ -19,7 +19,7 @@ from .. import ffmpeg_abi, protocols
 from ..address import Address, cause
 from ..options import InputOptions
 from ..policy import LivePolicy
-from ..pyav import fraction, stage
+from ..pyav import Output, fraction, null_muxer
 from . import adts, opening, selection
 from .connection import Connection
 from .rates import REORDERED_FRAMES, is_rate
@@ -108,7 +108,7 @@ class Demuxer(Connection):
         self._list_tracks()
 
     def _list_tracks(self) -> None:
-        container, templates = self._container, stage()
+        container, templates = self._container, null_muxer()
         foreign = selection.foreign_streams(container, self._stream)
         self.video = self._track(self._stream, templates)
         self._tracks, listed = {self.video.number: self.video}, []
@@ -128,7 +128,7 @@ class Demuxer(Connection):
                 stream.discard = Discard.all
         self.tracks = listed
 
-    def _track(self, stream: Stream, templates: av.container.OutputContainer) -> Track:
+    def _track(self, stream: Stream, templates: Output) -> Track:
         decoder = stream.codec_context
         codec = decoder.codec.canonical_name if decoder else None
         if stream.type == "data":

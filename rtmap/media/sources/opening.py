@@ -72,8 +72,7 @@ def hint(address: Address, error: Exception) -> str:
 
 
 def _refusal(address: Address, reading: InputOptions, error: Exception) -> RtmapError:
-    # An error from opening the input has a file name. One from starting a hardware decoder has
-    # none.
+    # An error from opening the input has a file name. A hardware decoder's has none.
     opening = isinstance(error, RtmapError | TimeoutError) or getattr(error, "filename", None)
     if reading.hwaccel and not opening:
         return RtmapError(
@@ -107,8 +106,8 @@ def open_video(
     for name in reading.settings or ():
         if not ffmpeg_abi.is_option(name):
             raise UsageError(f"FFmpeg has no input option {name!r}")
-    if address.scheme == "pipe":
-        _widen_pipe(int(address.url.partition(":")[2]))
+    if address.descriptor is not None:
+        _widen_pipe(address.descriptor)
     limits = {"url": (timeout, _BACKSTOP_SECONDS), "device": (timeout, None)}
     for probe in ({}, _LONG_PROBE):
         hardware = reading.hwaccel and HWAccel(reading.hwaccel, allow_software_fallback=False)
