@@ -133,7 +133,6 @@ def _side_data_type(name: str) -> int:
 
 
 def side_data(stream: Stream, *names: str) -> dict[str, bytes]:
-    """Returns the stream-level side data of the named types."""
     if (public := getattr(stream.codec_context, "coded_side_data", None)) is not None:  # PyAV 19.
         return {name: public[name] for name in names if name in public}
     parameters = _parameters(stream, "a container's crop, projection and 3D layout are ignored")

@@ -8,7 +8,7 @@ import ctypes
 import errno
 import itertools
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from ctypes import Structure, Union, c_char, c_int32, c_long, c_uint32, c_ulong, c_void_p
 from fractions import Fraction
 from typing import Any, NamedTuple, TypeVar
@@ -58,7 +58,7 @@ PIXEL_FORMATS = {
 }
 """This table gives FFmpeg's name for each FourCC, in order of preference."""
 
-S = TypeVar("S", bound=Structure)
+S = TypeVar("S", bound=Structure | c_int32)
 
 
 def _words(names: str) -> tuple[tuple[str, Any], ...]:
@@ -150,7 +150,7 @@ class V4l2Device:
         waiting = os.O_NONBLOCK if type == CAPTURE else 0
         self.descriptor = os.open(path, os.O_RDWR | waiting)
         try:
-            found = self._query(0, _V4l2Capability(), direction=2)
+            found = self._ioctl(0, _V4l2Capability(), direction=2)
             per_device = found.capabilities & _CAP_DEVICE_CAPS
             if not (found.device_caps if per_device else found.capabilities) & type:
                 task = "capture video" if type == CAPTURE else "take video, or is in use"
@@ -161,20 +161,17 @@ class V4l2Device:
                 raise OSError(errno.EMEDIUMTYPE, "it is not a V4L2 device") from None
             raise
 
-    def _ioctl(self, number: int, data: Any, direction: int) -> None:
+    def _ioctl(self, number: int, data: S, direction: int = 3) -> S:
         import fcntl  # Windows has no fcntl.
 
         request = direction << 30 | ctypes.sizeof(data) << 16 | ord("V") << 8 | number
         fcntl.ioctl(self.descriptor, request, data)
-
-    def _query(self, number: int, data: S, direction: int = 3) -> S:
-        self._ioctl(number, data, direction)
         return data
 
-    def _enumerate(self, number: int, kind: type[S], **fields: Any) -> Iterator[S]:
+    def _enumerate(self, number: int, kind: Callable[..., S], **fields: Any) -> Iterator[S]:
         with contextlib.suppress(OSError):
             for index in itertools.count():
-                yield self._query(number, kind(index=index, **fields))
+                yield self._ioctl(number, kind(index=index, **fields))
 
     def _rates(self, code: bytes, width: int, height: int) -> tuple[Fraction, ...]:
         found = self._enumerate(75, _V4l2FrmIvalEnum, code=code, width=width, height=height)
@@ -197,7 +194,7 @@ class V4l2Device:
         """Sets the format if one is wanted, and returns the format that the device then has."""
         request = _V4l2Format(self._type)
         request.any.picture = wanted or V4l2PixFormat()
-        return V4l2PixFormat.from_buffer_copy(self._query(5 if wanted else 4, request).any.picture)
+        return V4l2PixFormat.from_buffer_copy(self._ioctl(5 if wanted else 4, request).any.picture)
 
     def rate(self, wanted: Fraction | None = None) -> Fraction | None:
         """Sets the frame rate if one is wanted, and returns the device's rate if it reports one."""
@@ -205,27 +202,27 @@ class V4l2Device:
         if wanted:
             timing.numerator, timing.denominator = wanted.denominator, wanted.numerator
         try:
-            self._query(22 if wanted else 21, timing)
+            self._ioctl(22 if wanted else 21, timing)
         except OSError:
             return self.rate() if wanted else None
         return Fraction(timing.denominator, timing.numerator) if timing.numerator else None
 
     def choose_input(self, number: int) -> None:
-        self._ioctl(39, c_int32(number), 3)
+        self._ioctl(39, c_int32(number))
 
     def buffers(self, count: int) -> list[V4l2Buffer]:
-        given = self._query(8, _V4l2RequestBuffers(count, self._type, MEMORY_MAPPED)).count
-        return [self._query(9, self._buffer(index)) for index in range(given)]
+        given = self._ioctl(8, _V4l2RequestBuffers(count, self._type, MEMORY_MAPPED)).count
+        return [self._ioctl(9, self._buffer(index)) for index in range(given)]
 
     def _buffer(self, index: int = 0) -> V4l2Buffer:
         return V4l2Buffer(index=index, type=self._type, memory=MEMORY_MAPPED)
 
     def queue(self, index: int) -> None:
-        self._query(15, self._buffer(index))
+        self._ioctl(15, self._buffer(index))
 
     def dequeue(self) -> V4l2Buffer:
         """Dequeues a filled buffer, or raises BlockingIOError if there is none yet."""
-        return self._query(17, self._buffer())
+        return self._ioctl(17, self._buffer())
 
     def stream(self, on: bool) -> None:
         """Starts or stops streaming. Stopping dequeues every buffer."""

@@ -48,10 +48,6 @@ class Draft:
             raise failure("write", self._name, error) from error
         self._lock: lock_file.LockFile | None = lock
 
-    def set_aside(self) -> None:
-        """Takes a free name that says that the result is incomplete."""
-        self.target = free_partial_name(self.target)
-
     def publish(self) -> None:
         try:
             with self.path.open("rb+") as stream:

@@ -41,7 +41,8 @@ class AudioWriter:
         self._next = Fraction(0) if live else None
         """The audio taken so far ends at this time, in seconds."""
         self._resyncing, self._drifted = True, 0
-        self._encoder: av.AudioCodecContext | None = None
+        self.encoder: av.AudioCodecContext | None = None
+        """A track that is encoded from its start uses its stream's encoder, as the header says."""
         self._resampler: tuple[object, av.AudioResampler] | None = None
         self._fifo = av.AudioFifo()
         self._written = self._to_cut = self._delay = 0
@@ -52,10 +53,6 @@ class AudioWriter:
         self._decoded = False
         # Each warning is given once.
         self._warn = functools.cache(lambda text: log.warning("%s: %s", self._label, text))
-
-    def use(self, encoder: av.AudioCodecContext) -> None:
-        """Takes the output stream's own encoder, which the muxer's header describes."""
-        self._encoder = encoder
 
     def carry(self, item: TrackPacket) -> Iterator[Packet]:
         self._resyncing |= item.after_join or item.track is not self._track
@@ -136,7 +133,7 @@ class AudioWriter:
             for _ in range(round(seconds / (samples * self._tick))):
                 yield self._timestamped(packet_of(data), samples)
         elif seconds > 0:
-            self._encoder = encoder = self._encoder or self._parameters.new_encoder()
+            self.encoder = encoder = self.encoder or self._parameters.new_encoder()
             samples = round(seconds / self._tick)
             self._next += samples * self._tick
             for done in range(0, samples, self._parameters.rate):
@@ -147,7 +144,7 @@ class AudioWriter:
             self._resyncing = False
 
     def _take(self, frame: av.AudioFrame) -> Iterator[Packet]:
-        self._encoder = encoder = self._encoder or self._parameters.new_encoder()
+        self.encoder = encoder = self.encoder or self._parameters.new_encoder()
         time = None if frame.pts is None else frame.pts * fraction(frame.time_base)
         length = Fraction(frame.samples, frame.sample_rate)
         if self._next is None:
@@ -191,11 +188,11 @@ class AudioWriter:
             yield from self._encode(self._fifo.read())
 
     def _encode(self, frame: av.AudioFrame | None) -> Iterator[Packet]:
-        assert self._encoder is not None
+        assert self.encoder is not None
         if frame is not None:
             frame.pts, frame.time_base = self._written, self._tick
             self._written += frame.samples
-        for packet in self._encoder.encode(frame):
+        for packet in self.encoder.encode(frame):
             if self._earliest is not None and packet.pts is not None:
                 # An encoder's priming precedes its first sample. AC-3's is a sixth of a packet.
                 early = self._earliest - packet.pts
@@ -218,7 +215,7 @@ class AudioWriter:
         yield from self._fill(short + _AT_ONCE_SECONDS)
 
     def flush(self) -> Iterator[Packet]:
-        if self._encoder is not None:
+        if self.encoder is not None:
             with contextlib.suppress(av.FFmpegError):
                 for frame in self._track.decoder.decode(None) if self._track.decoder else ():
                     yield from self._take(frame)
@@ -226,8 +223,7 @@ class AudioWriter:
                 yield from self._resample(None)
                 yield from self._encode(None)
         if self._longest_cut > _AT_ONCE_SECONDS:
-            level = logging.WARNING if self._longest_cut > _SLIGHT_CUT_SECONDS else logging.INFO
-            seconds = float(self._longest_cut)
-            log.log(
-                level, "%s overlaps itself: up to %.2f s at a time are cut", self._label, seconds
+            say = log.warning if self._longest_cut > _SLIGHT_CUT_SECONDS else log.info
+            say(
+                "%s overlaps itself: up to %.2f s at a time are cut", self._label, self._longest_cut
             )

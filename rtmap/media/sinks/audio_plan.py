@@ -18,6 +18,7 @@ _AAC_LAYOUTS = (None, "mono", "stereo", "3.0", "4.0", "5.0", "5.1", "7.1")
 """The index is AAC's channel configuration."""
 _USUAL_RATE = 48000
 _PCM_SAMPLES = 64
+_SAMPLE_FORMATS = ("fltp", "flt", "s32", "s32p")
 _RARE_CHANNELS = {"FLC", "FRC", "TC", "TFL", "TFC", "TFR", "TBL", "TBC", "TBR", "WL", "WR", "LFE2"}
 """Neither 5.1 nor 7.1 has a place for these channels."""
 
@@ -62,9 +63,7 @@ class AudioParameters(NamedTuple):
     def open(self, context: av.AudioCodecContext) -> None:
         context.sample_rate, context.layout = self.rate, av.AudioLayout(self.layout)
         formats = [format.name for format in context.codec.audio_formats or ()]
-        context.format = next(
-            (f for f in ("fltp", "flt", "s32", "s32p") if f in formats), formats[0]
-        )
+        context.format = next((f for f in _SAMPLE_FORMATS if f in formats), formats[0])
         tuning = _tuning(self.encoder)
         if not context.codec.lossless or context.codec.lossy:
             context.bit_rate = min(min(96_000, 4 * self.rate) * self.channels, tuning.max_bitrate)
@@ -87,9 +86,8 @@ class AudioParameters(NamedTuple):
 
     def has_room_for(self, layout: av.AudioLayout) -> bool:
         """Returns false if some channels of `layout` would have to be mixed together."""
-        own, given = (
-            {c.name for c in one.channels} for one in (av.AudioLayout(self.layout), layout)
-        )
+        own = {channel.name for channel in av.AudioLayout(self.layout).channels}
+        given = {channel.name for channel in layout.channels}
         if layout.nb_channels > self.channels:
             return False
         return layout.nb_channels <= 2 or not given & _RARE_CHANNELS - own
@@ -120,12 +118,8 @@ class AudioPlan(NamedTuple):
 
 def aac_header(parameters: AudioParameters) -> bytes:
     """Builds AAC-LC's AudioSpecificConfig, which MPEG-TS lacks and most containers need."""
-    fields = (
-        2 << 11
-        | adts.RATES.index(parameters.rate) << 7
-        | _AAC_LAYOUTS.index(parameters.layout) << 3
-    )
-    return fields.to_bytes(2)
+    rate, layout = adts.RATES.index(parameters.rate), _AAC_LAYOUTS.index(parameters.layout)
+    return (2 << 11 | rate << 7 | layout << 3).to_bytes(2)
 
 
 def _encoder(name: str) -> av.Codec:
@@ -182,9 +176,8 @@ def _own_parameters(track: Track) -> AudioParameters | None:
     decoder = track.decoder
     if not (track.codec in _RESUMABLE and decoder.sample_rate):
         return None
-    parameters = AudioParameters(
-        _encoder(str(track.codec)).name, decoder.sample_rate, decoder.layout.name
-    )
+    encoder = _encoder(str(track.codec)).name
+    parameters = AudioParameters(encoder, decoder.sample_rate, decoder.layout.name)
     if track.codec == "aac":
         plain = decoder.profile == "LC" and parameters.rate in adts.RATES
         return parameters if plain and parameters.layout in _AAC_LAYOUTS else None
@@ -193,11 +186,9 @@ def _own_parameters(track: Track) -> AudioParameters | None:
 
 def silence_for(track: Track) -> tuple[bytes, int] | None:
     """Returns a silent packet and its length, for a copied track's gaps, if one can be made."""
-    parameters = _own_parameters(track)
-    if str(track.codec).startswith(("pcm_s", "pcm_f", "pcm_u")):
-        parameters = AudioParameters(
-            str(track.codec), track.decoder.sample_rate, track.decoder.layout.name
-        )
+    parameters, codec = _own_parameters(track), str(track.codec)
+    if codec.startswith(("pcm_s", "pcm_f", "pcm_u")):
+        parameters = AudioParameters(codec, track.decoder.sample_rate, track.decoder.layout.name)
     try:
         return parameters and parameters.silent_packet()
     except (av.FFmpegError, ValueError):

@@ -47,7 +47,7 @@ _TRAITS = {
 }
 
 
-def _traits(encoder: str) -> CodecTraits:
+def codec_traits(encoder: str) -> CodecTraits:
     try:
         return _TRAITS[av.Codec(encoder, "w").canonical_name]
     except (KeyError, ValueError):
@@ -146,14 +146,6 @@ class VideoEncoding:
     def tuning(self) -> Tuning:
         return tuning.tuning(self.encoder)
 
-    @property
-    def traits(self) -> CodecTraits:
-        return _traits(self.encoder)
-
-    @property
-    def needs_constant_rate(self) -> bool:
-        return self.container.timing == "constant" or bool(self.tuning.frame_rates)
-
     def options_for(self, size: Size, rate: Fraction) -> dict[str, str]:
         """Returns the encoder's options, with those that depend on the picture's size and rate."""
         defaults, pixels = dict[str, str](), size[0] * size[1]
@@ -167,11 +159,6 @@ class VideoEncoding:
             defaults["b"] = str(round(bits * pixels * rate))
         return tuning.merged(defaults, self.options)
 
-    @property
-    def needs_even_sides(self) -> bool:
-        subsampled = av.VideoFormat(self.pixel_format).chroma_width(2) == 1
-        return subsampled and not self.tuning.odd_sides
-
 
 def suffix_for(writing: OutputOptions) -> str:
     """Returns a file name's ending that suits the format, or else the codec."""
@@ -181,4 +168,4 @@ def suffix_for(writing: OutputOptions) -> str:
             (short for short, full in containers.ALIASES.items() if full == name), name
         )
     codec = writing.codec or "h264"
-    return _traits(ALIASES.get(codec, codec)).suffix
+    return codec_traits(ALIASES.get(codec, codec)).suffix

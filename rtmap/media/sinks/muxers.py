@@ -6,15 +6,16 @@ import logging
 import os
 import re
 from pathlib import Path
+from typing import Any
 
 import av
 
 from ...errors import RtmapError
-from ..address import Address, file_url
+from ..address import Address
 from ..policy import LivePolicy
-from ..pyav import ANY_TAGS, Output, Packet
+from ..pyav import ANY_TAGS, Packet
 from ..sources.source import Source
-from .encoders import VideoEncoding
+from .encoders import VideoEncoding, codec_traits
 from .metadata import has_makers_tags
 
 log = logging.getLogger("rtmap")
@@ -44,7 +45,7 @@ def muxer_options(
     if encoding.format == "hls":
         options["hls_time"] = f"{float(encoding.keyframe_seconds or 2):f}"
         options["hls_flags"] = "independent_segments" + "+temp_file" * (not address.live)
-        options["hls_segment_type"] = encoding.traits.hls_segments
+        options["hls_segment_type"] = codec_traits(encoding.encoder).hls_segments
         if policy.rolling_playlist:
             options["max_interleave_delta"] = _LIVE_INTERLEAVE
             options["hls_flags"] += "+delete_segments"
@@ -57,8 +58,8 @@ def muxer_options(
 class Muxer:
     """The sink adds streams to `container`, calls `prepare` and `open`, and then muxes packets."""
 
-    def __init__(self, container: Output) -> None:
-        self.container = container
+    def __init__(self, target: Any, format: str, options: dict[str, str], **more: Any) -> None:
+        self.container = av.open(target, "w", format, container_options=options, **more, **ANY_TAGS)
 
     def prepare(self) -> None:
         """Raises whatever errors can be found without reaching the output's reader."""
@@ -82,10 +83,6 @@ class Muxer:
     def close(self) -> None:
         with contextlib.suppress(av.FFmpegError, OSError):
             self.container.close()
-
-
-def file(path: Path, format: str, options: dict[str, str]) -> Muxer:
-    return Muxer(av.open(file_url(path), "w", format, container_options=options, **ANY_TAGS))
 
 
 class _Pipe:
@@ -117,8 +114,7 @@ class _Pipe:
 class PipeMuxer(Muxer):
     def __init__(self, address: Address, format: str, options: dict[str, str]) -> None:
         self._pipe = _Pipe(address)
-        settings = {"container_options": options, "buffer_size": _PIPE_BYTES, **ANY_TAGS}
-        super().__init__(av.open(self._pipe, "w", format, **settings))
+        super().__init__(self._pipe, format, options, buffer_size=_PIPE_BYTES)
 
     def prepare(self) -> None:
         """The header waits for the first packet, since a reader may take its time."""
@@ -154,14 +150,11 @@ class HlsMuxer(Muxer):
             raise RtmapError(
                 f"cannot write {self._name}: FFmpeg misreads the % in its folder's name"
             )
-        stem = path.with_suffix("")
         names = {
-            "hls_segment_filename": f"{stem}-%05d.{ending}",
+            "hls_segment_filename": f"{path.with_suffix('')}-%05d.{ending}",
             "hls_fmp4_init_filename": f"{path.stem}-init.mp4",
         }
-        super().__init__(
-            av.open(str(path), "w", "hls", container_options=options | names, **ANY_TAGS)
-        )
+        super().__init__(str(path), "hls", options | names)
         if "hls_list_size" in options:
             log.info(
                 "the source is live, so the playlist keeps its last %d segments", _WINDOW_SEGMENTS

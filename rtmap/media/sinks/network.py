@@ -15,7 +15,7 @@ from .. import ffmpeg_log, protocols
 from ..address import Address
 from ..child import ChildProcess
 from ..policy import LivePolicy
-from ..pyav import Packet, fraction, null_muxer
+from ..pyav import Packet, fraction
 from .muxers import Muxer
 from .playout import Pace
 
@@ -96,7 +96,7 @@ class NetworkMuxer(Muxer):
         policy: LivePolicy,
         reconnect_seconds: float | None,
     ) -> None:
-        super().__init__(null_muxer())
+        super().__init__("null", "null", {})  # The streams are only described to the sender.
         limit = str(round(protocols.CONNECT_SECONDS * 1e6))
         options = {"rw_timeout": limit, **options, **address.protocol.writing}
         options |= protocols.trust(address.scheme)
@@ -105,6 +105,8 @@ class NetworkMuxer(Muxer):
         self._setup: dict[str, Any] = {"url": address.url, "format": format, "options": options}
         self._setup["pace"] = _pace(format, policy)
         self._address, self._policy, self._reconnect_seconds = address, policy, reconnect_seconds
+        usual = protocols.RECONNECT_SECONDS
+        self._waiting_time = usual if reconnect_seconds is None else reconnect_seconds
         self._sender: _Sender | None = None
         self._stopped = threading.Event()
         self._up = self._was_up = self._needs_keyframe = False
@@ -151,9 +153,8 @@ class NetworkMuxer(Muxer):
             return True
         limit = sender.began + protocols.CONNECT_SECONDS
         if self._address.listens:
-            limit = (
-                max(limit, self._deadline) if self._was_up or self._reconnect_seconds else now + 1
-            )
+            retries = self._was_up or self._reconnect_seconds
+            limit = max(limit, self._deadline) if retries else math.inf
         if (ended := sender.ended.is_set()) or now > limit:
             self._drop()
             self._refused(sender.error, sender.cause if ended else "the server did not answer")
@@ -169,14 +170,6 @@ class NetworkMuxer(Muxer):
         if not self._cause:
             log.warning("cannot write %s: %s; waiting for it", self._address.name, cause)
         self._cause = cause
-
-    @property
-    def _waiting_time(self) -> float:
-        return (
-            protocols.RECONNECT_SECONDS
-            if self._reconnect_seconds is None
-            else self._reconnect_seconds
-        )
 
     def _drop(self) -> None:
         sender, self._sender, self._up = self._sender, None, False

@@ -8,7 +8,7 @@ import av
 from ..address import Address
 from ..options import OutputOptions
 from ..sources.source import Item
-from .atomic import Draft
+from .atomic import Draft, free_partial_name
 from .geometry import Geometry
 
 
@@ -48,7 +48,7 @@ class Sink(ABC):
         """Renames the files into place, and returns the first. Incomplete ones replace nothing."""
         for draft in self.drafts:
             if not complete and (self._mark_partial or draft.target.exists()):
-                draft.set_aside()
+                draft.target = free_partial_name(draft.target)
             draft.publish()
         return self.drafts[0].target if self.drafts else None
 

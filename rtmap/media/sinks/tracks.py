@@ -49,15 +49,12 @@ class Tracks:
         """The caller muxes these cover pictures once, at the start."""
         wanted = chosen(source.tracks, "audio", writing.audio)
         wanted += chosen(source.tracks, "subtitle", writing.subtitles)
-        wanted += [
-            t for t in source.tracks if t.kind not in ("audio", "subtitle") and not t.foreign
-        ]
+        own = [track for track in source.tracks if not track.foreign]
+        wanted += [track for track in own if track.kind not in ("audio", "subtitle")]
         for track in wanted:
             if reason := self._add(track):
                 slight = track.kind == "data" and track.codec in _HOUSEKEEPING
-                log.log(
-                    logging.INFO if slight else logging.WARNING, "%s is dropped: %s", track, reason
-                )
+                (log.info if slight else log.warning)("%s is dropped: %s", track, reason)
         for track in source.tracks:
             if track not in wanted:
                 why = "it is another programme's" if track.foreign else "it was not asked for"
@@ -78,12 +75,12 @@ class Tracks:
             return None
         if track.template is None:
             return "there is no decoder for it"
+        if track.kind == "audio" and self._container.one_audio and self._writers:
+            return f"{self._format} holds one; --audio chooses which"
         add = {"audio": self._audio, "subtitle": self._subtitles, "cover": self._cover}
         if outcome := add.get(track.kind, self._attachment)(track):
             log.debug("track: %s is %s", track, outcome)
             return None
-        if track.kind == "audio" and self._container.one_audio and self._writers:
-            return f"{self._format} holds one; --audio chooses which"
         return f"it cannot be carried into {self._format}"
 
     def _copy(self, track: Track) -> Any:
@@ -97,8 +94,6 @@ class Tracks:
     # The next four methods return what becomes of the track, in words, or None if it is dropped.
 
     def _audio(self, track: Track) -> str | None:
-        if self._container.one_audio and self._writers:
-            return None
         codec, gapless = self._writing.audio_codec, track.changeable or self._streamed
         plan = audio_plan.plan(track, self._format, codec, gapless, self._needs_encoder)
         if plan is None:
@@ -110,18 +105,16 @@ class Tracks:
             return "copied"
         writer = AudioWriter(track, parameters, plan.copies, self._streamed)
         if plan.copies:
-            stream, outcome = (
-                self._copy(track),
-                "copied for as long as its parameters stay the same",
-            )
+            stream = self._copy(track)
+            outcome = "copied for as long as its parameters stay the same"
             if track.codec == "aac" and not stream.codec_context.extradata:
                 stream.codec_context.extradata = audio_plan.aac_header(parameters)
         else:
             stream = parameters.add_to(self._output)
-            writer.use(stream.codec_context)
+            writer.encoder = stream.codec_context
             asked = "its gaps must be filled" if codec in (None, "auto") else "--audio-codec asks"
-            outcome = (
-                "encoded by {}, {} Hz, {}".format(*parameters) + f", as {plan.reason or asked}"
+            outcome = "encoded by {}, {} Hz, {}, as {}".format(
+                *parameters[:3], plan.reason or asked
             )
         if plan.reason:
             log.info("%s is re-encoded as %s, %d Hz: %s", track, *parameters[:2], plan.reason)

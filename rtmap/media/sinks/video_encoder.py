@@ -8,6 +8,7 @@ from fractions import Fraction
 
 import av
 from av.codec.context import Flags
+from av.format import Flags as FormatFlags
 from av.video.frame import PictureType
 
 from ...errors import RtmapError, UsageError
@@ -19,7 +20,7 @@ from ..pyav import Output, Packet, fraction, listed, null_muxer
 from ..sources.source import Aspect, Captions, Item, Source
 from . import captions, metadata, priority
 from .constant_rate import RateConverter
-from .encoders import VideoEncoding
+from .encoders import VideoEncoding, codec_traits
 from .geometry import Geometry, display_matrix
 
 log = logging.getLogger("rtmap")
@@ -27,11 +28,6 @@ log = logging.getLogger("rtmap")
 _FIELD_ORDERS = {"tff": 2, "bff": 3}
 _ONE_VIEW, _UNKNOWN_VIEWS = 0, 8
 """These are FFmpeg's AV_STEREO3D_2D and AV_STEREO3D_UNSPEC."""
-
-
-def _wants_global_header(format: str) -> bool:
-    flags = av.format.Flags(av.ContainerFormat(format, "w").flags)
-    return bool(flags & av.format.Flags.global_header)
 
 
 class VideoEncoder:
@@ -51,37 +47,43 @@ class VideoEncoder:
         self._waiting_captions, self.frames = b"", 0
         self._warn = functools.cache(log.warning)  # Each text is given once.
         self._key_period: int | None = None
+        subsampled = av.VideoFormat(encoding.pixel_format).chroma_width(2) == 1
         self.geometry = Geometry(
             source.first,
             source.pixel_aspect,
             writing.size,
             # Many players ignore an orientation in any other container.
             turn=not encoding.container.quicktime,
-            even=encoding.needs_even_sides,
+            even=subsampled and not encoding.tuning.odd_sides,
             pixel_format=encoding.pixel_format,
         )
         if self.geometry.size != self.geometry.picture_size:
             log.info("%s needs even sides: the last row or column is repeated", encoding.encoder)
-        if source.first.interlaced_frame and (
-            not self.geometry.fields or encoding.format == "webm"
-        ):
+        marks_fields = self.geometry.fields and encoding.format != "webm"
+        if source.first.interlaced_frame and not marks_fields:
             self._warn("the picture stays interlaced, but this output cannot say so; MP4 can")
         if source.first.rotation % 90 and not encoding.container.quicktime:
             self._warn(f"a turn by {source.first.rotation}° is lost: only MP4 and MOV can hold it")
         if not source.is_still and any(part.is_alpha for part in source.first.format.components):
             self._warn("the picture's alpha is dropped")
         self.rate = writing.rate or source.rate
-        self._begins = (source.first.pts or 0) * source.time_base
-        constant = bool(writing.rate) or encoding.needs_constant_rate
-        from_zero = from_start and encoding.container.timing == "constant"
+        timing = encoding.container.timing
+        constant = bool(writing.rate or encoding.tuning.frame_rates) or timing == "constant"
+        from_zero = from_start and timing == "constant"
         self._rate_converter = RateConverter(source, self.rate, from_zero) if constant else None
-        self._counted = encoding.container.timing == "counted" and not constant
+        self.keeps_frames = not constant
+        """Each source frame becomes exactly one output frame."""
+        self._counted = timing == "counted" and not constant
         self.time_base = 1 / self.rate if constant or self._counted else source.time_base
+        first = (source.first.pts or 0) * source.time_base
+        self._first_time = round(first * self.rate) / self.rate if constant else first
         self._open(writing)
 
     def _open(self, writing: OutputOptions) -> None:
         encoding, geometry, holder = self._encoding, self.geometry, null_muxer()
         options = encoding.options_for(geometry.size, self.rate)
+        width, height = geometry.size
+        self._picture = f"{width}×{height} {encoding.pixel_format} at {float(self.rate):.4g} fps"
         self._log_choices(writing, options)
         stream = holder.add_stream(encoding.encoder, self.rate, options)
         assert isinstance(stream, av.VideoStream)
@@ -99,7 +101,7 @@ class VideoEncoder:
         elif encoding.pixel_format.startswith("yuvj"):
             encoder.colorspace, encoder.color_range = 5, 2
         encoder.thread_type = "SLICE" if encoding.low_delay else "AUTO"
-        if _wants_global_header(encoding.format):
+        if FormatFlags.global_header in FormatFlags(av.ContainerFormat(encoding.format, "w").flags):
             encoder.flags |= Flags.global_header
         if geometry.fields:
             encoder.flags |= Flags.interlaced_dct | Flags.interlaced_me
@@ -114,11 +116,9 @@ class VideoEncoder:
         for name in encoder.options:
             log.warning("%s has no %s setting; it is ignored", encoding.encoder, name)
         holder.start_encoding()  # The stream now has the encoder's parameters, for others to copy.
-
-    @property
-    def _picture(self) -> str:
-        width, height = self.geometry.size
-        return f"{width}×{height} {self._encoding.pixel_format} at {float(self.rate):.4g} fps"
+        self.packet_time_base = fraction(encoder.time_base)
+        self.header = encoder.extradata or b""
+        """Packets from two encoders can be joined if this global header is the same."""
 
     def _log_choices(self, writing: OutputOptions, options: dict[str, str]) -> None:
         encoding = self._encoding
@@ -143,11 +143,6 @@ class VideoEncoder:
             return RtmapError(f"{text} (it takes only television's rates: give --rate)")
         return RtmapError(text)
 
-    @property
-    def header(self) -> bytes:
-        """Packets from two encoders can be joined if this global header is the same."""
-        return self._context.extradata or b""
-
     def _display(self) -> dict[str, bytes]:
         display = dict(self._source.display)
         kind = struct.unpack_from("i", display.get("stereo_3d", bytes(4)))[0]
@@ -166,7 +161,7 @@ class VideoEncoder:
             what = "360° projection" if "spherical" in display else "3D layout"
             self._warn(f"the {what} is lost: {self._encoding.format} cannot hold it, as MP4 can")
         stream.codec_context.framerate = self.rate
-        traits = self._encoding.traits
+        traits = codec_traits(self._encoding.encoder)
         if traits.apple_tag and (container.quicktime or self._encoding.format == "hls"):
             stream.codec_context.codec_tag = traits.apple_tag
         elif traits.tag_names_variant:
@@ -177,17 +172,7 @@ class VideoEncoder:
         return stream
 
     def wants(self, frame: av.VideoFrame) -> bool:
-        """Returns false for a frame that the output's rate drops. Ask of every frame, in order."""
         return self._rate_converter is None or self._rate_converter.wants(frame)
-
-    @property
-    def keeps_frames(self) -> bool:
-        """This is true if each source frame becomes exactly one output frame."""
-        return self._rate_converter is None
-
-    @property
-    def packet_time_base(self) -> Fraction:
-        return fraction(self._context.time_base)
 
     def end_at(self, time: Fraction) -> None:
         """Ends the output just before the source frame at `time`, where the next piece begins."""
@@ -238,11 +223,6 @@ class VideoEncoder:
             self._captions[frame.pts], self._waiting_captions = self._waiting_captions, b""
         self.frames += 1
         return self._finished(self._context.encode(frame))
-
-    @property
-    def _first_time(self) -> Fraction:
-        first = self._begins
-        return round(first * self.rate) / self.rate if self._rate_converter else first
 
     def _count(self, frame: av.VideoFrame, time: Fraction) -> None:
         off = abs((time - self._first_time) * self.rate - self.frames)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import av
 
-from ..address import Address
+from ..address import Address, file_url
 from ..options import OutputOptions
 from ..policy import LivePolicy
 from ..pyav import Packet, fraction, listed
@@ -54,7 +54,7 @@ class VideoSink(Sink):
                 self._muxer = muxers.HlsMuxer(address, options)
             else:
                 self.drafts.append(Draft(address.name, writing.overwrite))
-                self._muxer = muxers.file(self.drafts[0].path, format, options)
+                self._muxer = muxers.Muxer(file_url(self.drafts[0].path), format, options)
         try:
             with self._explained():
                 output = self._muxer.container

@@ -179,9 +179,7 @@ class Camera(Connection):
                 pts = buffer.seconds * 10**6 + buffer.microseconds
                 packet.pts = packet.dts = pts or time.monotonic_ns() // 1000
                 packet.time_base = _MICROSECONDS
-                packet.is_keyframe = self.refreshes or _is_key(
-                    self.video.codec, bytes(packet)[:256]
-                )
+                packet.is_keyframe = self.refreshes or _is_key(self.video.codec, packet)
                 yield TrackPacket(self.video, packet)
         except OSError as error:
             self.error = "it was unplugged" if error.errno == errno.ENODEV else cause(error)
@@ -195,7 +193,7 @@ class Camera(Connection):
         self._device.close()
 
 
-def _is_key(codec: str | None, start: bytes) -> bool:
+def _is_key(codec: str | None, packet: Packet) -> bool:
     """Detects a keyframe by the SPS that cameras send before it. Drivers seldom flag them."""
-    heads = [unit[0] for unit in start.split(b"\0\0\1")[1:] if unit]
+    heads = [unit[0] for unit in bytes(packet)[:256].split(b"\0\0\1")[1:] if unit]
     return any(head & 31 == 7 if codec == "h264" else head >> 1 == 33 for head in heads)

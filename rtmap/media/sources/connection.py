@@ -37,6 +37,7 @@ class Connection(ABC):
     listed_frames: int = 0
     stored: bool = False
     """A stored input is finite, and gives the same data when it is opened again."""
+    segmented: bool = False
     is_still: bool = False
     refreshes: bool = False
     """A refreshing input is an intra-only camera, whose stale frames can be dropped."""

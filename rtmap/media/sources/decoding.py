@@ -12,7 +12,7 @@ from ...colour.signal import merge_tags
 from ...errors import RtmapError
 from ...frames.pictures import side_data, tags_of
 from ..address import cause
-from ..filters import Chain
+from ..filters import Chain, Filters
 from ..pyav import fraction
 from .camera_log import Declared
 from .losses import Losses
@@ -101,7 +101,7 @@ class VideoDecoder:
         for frame in frames:
             timed = None not in (frame.pts, self._first_key)
             if frame.is_corrupt and timed and frame.pts < self._first_key:
-                self.losses.ignore(frame.pts)
+                self.losses.pending.discard(frame.pts)
                 continue  # This open-GOP frame refers to a frame that was never read.
             self.losses.received(frame)
             self._time(frame)
@@ -136,7 +136,7 @@ class VideoDecoder:
             frame.duration = max(round(1 / (self.rate * base)), 1)
         self._last = pts, frame.duration
 
-    def _crop_filters(self, frame: av.VideoFrame) -> list[tuple[str, str | None]]:
+    def _crop_filters(self, frame: av.VideoFrame) -> Filters:
         top, bottom, left, right = self._crop or (0, 0, 0, 0)
         width, height = frame.width - left - right, frame.height - top - bottom
         if min(width, height) < 1:

@@ -37,18 +37,14 @@ _FORMATS_WITH_DURATION = ("mov", "matroska", "avi", "flv", "mxf")
 _TOLERANCE_SECONDS = 0.25
 
 
-def _silence_limit(address: Address) -> float:
-    """Returns how long a socket may be silent. A server that must start a camera gets longer."""
-    return STALL_SECONDS if address.protocol.raw else protocols.CONNECT_SECONDS
-
-
 class Demuxer(Connection):
     def __init__(self, address: Address, reading: InputOptions, timeout: float | None) -> None:
         super().__init__()
         self._address, self._reading = address, reading
         self._sought, self._whole_packets, self._end = False, Counter[int](), 0.0
         self._start = math.inf
-        self._silence = _silence_limit(address)
+        self._silence = STALL_SECONDS if address.protocol.raw else protocols.CONNECT_SECONDS
+        """A socket may be silent this long. A server that must start a camera gets longer."""
         self._container, self._stream = opening.open_video(address, reading, timeout, self._silence)
         try:
             self._describe()
@@ -87,10 +83,9 @@ class Demuxer(Connection):
         self.format = name = container.format.name.partition(",")[0]
         self.seconds = container.duration / av.time_base if container.duration else None
         self.begins = Fraction(container.start_time or 0, av.time_base)
-        self.stored = address.kind == "file" or (
-            address.protocol.web
-            and bool(self.seconds if selection.has_variants(container) else container.size)
-        )
+        self.segmented = selection.has_variants(container)
+        finite = address.protocol.web and (self.seconds if self.segmented else container.size)
+        self.stored = address.kind == "file" or bool(finite)
         discontinuous = container.format.flags & cast(int, av.format.Flags.ts_discont.value)
         self.may_jump = bool(discontinuous) or (address.kind == "url" and not self.stored)
         pictures = name.endswith("_pipe") or name in ("image2", "jpeg_mpf")
@@ -120,7 +115,7 @@ class Demuxer(Connection):
             if isinstance(stream, av.VideoStream) and selection.is_cover(stream):
                 track.kind = "cover"
             unused = track.foreign or track.kind == "video"
-            if not (unused and selection.has_variants(container)):
+            if not (unused and self.segmented):
                 listed.append(track)
             if not unused:
                 self._tracks[stream.index] = track
@@ -165,11 +160,8 @@ class Demuxer(Connection):
         if known.setdefault(stream.index, codec) != codec:
             known[stream.index], name = codec, ffmpeg_abi.codec_name(codec)
             with contextlib.suppress(ValueError):
-                self._tracks[stream.index] = dataclasses.replace(
-                    self._tracks[stream.index],
-                    codec=name,
-                    decoder=av.CodecContext.create(name, "r"),
-                )
+                old, decoder = self._tracks[stream.index], av.CodecContext.create(name, "r")
+                self._tracks[stream.index] = dataclasses.replace(old, codec=name, decoder=decoder)
 
     def _turns_into_another_codec(self, packet: Packet, known: dict[int, int]) -> bool:
         """Detects a change of video codec, after which FFmpeg keeps the old codec's parser."""
@@ -180,7 +172,7 @@ class Demuxer(Connection):
         return changed or bool(foreign and foreign in bytes(packet))
 
     def _read(self) -> Iterator[TrackPacket]:
-        container, codecs = self._container, dict[int, int]()
+        address, container, codecs = self._address, self._container, dict[int, int]()
         timers, last_pos = defaultdict[int, adts.AdtsTimestamper](adts.AdtsTimestamper), 0
         try:
             for packet in self._demux():
@@ -198,7 +190,7 @@ class Demuxer(Connection):
                 self._whole_packets[packet.stream_index] += not packet.is_corrupt
                 if self.format == "mpegts" and packet.stream is self._stream and packet.pos:
                     if packet.pos < last_pos:  # FFmpeg held this frame back when the PID changed.
-                        log.warning("%s: a frame at a join is lost", self._address.name)
+                        log.warning("%s: a frame at a join is lost", address.name)
                         continue
                     last_pos = packet.pos
                 track = self._tracks[packet.stream_index]
@@ -212,16 +204,11 @@ class Demuxer(Connection):
         except GeneratorExit:  # When Python exits, `av` may be gone already.
             raise
         except (av.FFmpegError, OSError) as error:
-            self.hung_up = (
-                error.errno == errno.EIO and self._address.protocol.web and not self.stored
-            )
-            self.error = None if self.hung_up else cause(error) + opening.hint(self._address, error)
-        if not selection.has_variants(container) and (
-            late := ffmpeg_abi.stream_count(container) - len(container.streams)
-        ):
-            log.warning(
-                "%s: %d tracks that began on the way are left out", self._address.name, late
-            )
+            self.hung_up = error.errno == errno.EIO and address.protocol.web and not self.stored
+            self.error = None if self.hung_up else cause(error) + opening.hint(address, error)
+        late = 0 if self.segmented else ffmpeg_abi.stream_count(container) - len(container.streams)
+        if late:
+            log.warning("%s: %d tracks that began on the way are left out", address.name, late)
 
     def look_ahead(self, frames: int = 1) -> list[TrackPacket]:
         """FFmpeg gives RTSP's first frame no pts, so it is put one frame before the next."""
@@ -245,11 +232,8 @@ class Demuxer(Connection):
             # Only some releases of FFmpeg begin a playlist at its first segment that is there.
             start = float(self.begins) if self._sought else self._start
             short = self.seconds - (self._end - min(start, self._end))
-            return (
-                f"{short:.1f} s of its segments are missing"
-                if short > 2 * _TOLERANCE_SECONDS
-                else None
-            )
+            is_short = short > 2 * _TOLERANCE_SECONDS
+            return f"{short:.1f} s of its segments are missing" if is_short else None
         if self.format not in _FORMATS_WITH_DURATION or not self.seconds:
             return None
         listed = len(self._stream.index_entries) if self.format == "mov" and not self._sought else 0

@@ -75,7 +75,7 @@ class LiveReader(PacketReader):
     ) -> None:
         super().__init__(connection)
         self._connect, self._address, self._reading = connect, address, reading
-        self._tracks, self._playlist = connection.tracks, connection.format in ("hls", "dash")
+        self._tracks, self._playlist = connection.tracks, connection.segmented
         usual = LOST_DEVICE_SECONDS if address.kind == "device" else protocols.RECONNECT_SECONDS
         self._reconnect_seconds = usual if reading.reconnect is None else reading.reconnect
         self._queue, self._stop = PacketQueue(may_skip=not self._playlist), threading.Event()

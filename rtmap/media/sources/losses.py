@@ -17,7 +17,8 @@ class Losses:
         self.packet_a_frame = codec not in _CODECS_WITH_HIDDEN_FRAMES
         """Each packet should give one frame. When this is False, only errors reveal a loss."""
         self.frames = 0
-        self._pending: set[int] = set()
+        self.pending: set[int] = set()
+        """The frames with these pts have been sent to the decoder, and have not come out."""
         self._lost = self._damaged = self._latest = 0
         self._since_mark: list[int] = []
         """Each entry counts the packets since a recent packet that was flagged as corrupt."""
@@ -32,46 +33,41 @@ class Losses:
         self._since_mark = [] if begins else [count for count in marks if count <= _MARKED_AHEAD]
         self._after_key = packet.is_keyframe
         if packet.pts is not None and not packet.is_discard and self.packet_a_frame:
-            self._pending.add(packet.pts)
+            self.pending.add(packet.pts)
 
     def refused(self, packet: Packet | None) -> None:
         """Records a decoder error, unless the missing pts will reveal the loss later."""
         if self.frames and not (self.packet_a_frame and (packet is None or packet.pts is not None)):
             self._lost += 1
 
-    def ignore(self, pts: int) -> None:
-        self._pending.discard(pts)
-
     def received(self, frame: av.VideoFrame) -> None:
         """Records a decoded frame. A packet whose pts never arrives here counts as lost."""
         if frame.interlaced_frame or frame.pts is None:
             self.packet_a_frame = False  # A field may have a packet of its own.
-            self._pending.clear()
+            self.pending.clear()
         elif not self.frames:
             # A stream may start with frames whose references precede it.
-            self._pending = {pts for pts in self._pending if pts > frame.pts}
+            self.pending = {pts for pts in self.pending if pts > frame.pts}
         else:
-            self._pending.discard(frame.pts)
-            while len(self._pending) > _MOST_PENDING:
-                self._pending.remove(min(self._pending))
+            self.pending.discard(frame.pts)
+            while len(self.pending) > _MOST_PENDING:
+                self.pending.remove(min(self.pending))
                 self._lost += 1
         self.frames, self._latest = self.frames + 1, frame.pts or 0
         self._damaged += frame.is_corrupt
 
     def stopped(self, at_pts: int) -> None:
         """Records that reading was stopped on purpose, so that later frames do not count."""
-        self._pending = {pts for pts in self._pending if pts < at_pts}
+        self.pending = {pts for pts in self.pending if pts < at_pts}
         self._since_mark = []
 
     def report(self, first_pts: int | None) -> list[str]:
-        """Describes the losses. Pass None during decoding, so that frames in flight do not
-        count."""
-        waiting = list(self._pending)
+        """Describes the losses. Pass None during decoding, to leave out frames in flight."""
+        waiting = list(self.pending)
         if first_pts is None:
             lost = self._lost + sum(pts < self._latest for pts in waiting)
         else:
             lost = self._lost + sum(pts > first_pts for pts in waiting)
         damaged = self._damaged + len(self._since_mark)
-        return [f"{lost} of its frames could not be decoded and are lost"] * bool(lost) + [
-            f"{damaged} of its frames are damaged"
-        ] * bool(damaged)
+        counts = {"could not be decoded and are lost": lost, "are damaged": damaged}
+        return [f"{count} of its frames {what}" for what, count in counts.items() if count]

@@ -25,7 +25,7 @@ class PacketReader:
             yield from clock.place(item)
         yield from clock.flush()
         missing = connection.missing(clock.jumped)
-        if clock.gaps and connection.format in ("hls", "dash"):
+        if clock.gaps and connection.segmented:
             missing = f"{float(clock.gaps):.1f} s of its segments are missing"
         reasons = [connection.error and f"reading stopped early: {connection.error}"]
         reasons.append(missing and f"it is cut short: {missing}")

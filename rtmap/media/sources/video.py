@@ -1,6 +1,5 @@
 """Reads video from a file, a pipe, a stream or a camera."""
 
-import functools
 import itertools
 import logging
 import math
@@ -16,13 +15,14 @@ from ..address import Address
 from ..options import InputOptions
 from ..policy import LivePolicy
 from ..pyav import fraction
-from . import live_reader, rates
+from . import rates
 from .camera import Camera
 from .camera_log import declared
 from .clock import Clock
 from .connection import Connection, Unreachable
 from .decoding import VideoDecoder
 from .demuxer import Demuxer
+from .live_reader import LiveReader, wait_for
 from .losses import Losses
 from .opening import BAD_SIZE
 from .packet_reader import PacketReader
@@ -37,18 +37,11 @@ _TIMED_FRAMES = 16
 """So many frames are read ahead to measure the frame rate."""
 
 
-def _connect(address: Address, reading: InputOptions, timeout: float | None) -> Connection:
-    if address.format in cameras.V4L2:
-        return Camera(address, reading)
-    return Demuxer(address, reading, timeout)
-
-
 class VideoSource(Source):
     _midway = False
 
     def __init__(self, address: Address, reading: InputOptions) -> None:
         self.address, self._reading, self.length = address, reading, reading.duration
-        self._connect = functools.partial(_connect, address, reading)
         self._reader = PacketReader(self._first_connection())
         try:
             self._describe(self._reader.connection)
@@ -57,11 +50,16 @@ class VideoSource(Source):
             self._reader.close()
             raise
 
+    def _connect(self, timeout: float | None) -> Connection:
+        if self.address.format in cameras.V4L2:
+            return Camera(self.address, self._reading)
+        return Demuxer(self.address, self._reading, timeout)
+
     def _first_connection(self) -> Connection:
         address, wait_seconds = self.address, self._reading.reconnect
         if address.protocol.connectionless and wait_seconds is None:
             seconds = protocols.CONNECT_SECONDS
-            return live_reader.wait_for(self._connect, address, seconds, threading.Event())
+            return wait_for(self._connect, address, seconds, threading.Event())
         try:
             limit = (wait_seconds or math.inf) if address.listens else protocols.CONNECT_SECONDS
             return self._connect(None if math.isinf(limit) else limit)
@@ -70,14 +68,14 @@ class VideoSource(Source):
                 raise
             log.warning("%s; waiting for it", error)
         try:
-            return live_reader.wait_for(self._connect, address, wait_seconds, threading.Event())
+            return wait_for(self._connect, address, wait_seconds, threading.Event())
         except Unreachable as error:
             raise RtmapError(f"{error}; gave up after waiting {wait_seconds:g} s for it") from None
 
     def _describe(self, connection: Connection) -> None:
         address, start = self.address, self._reading.start
         self.live = not connection.stored
-        self.segmented = connection.format in ("hls", "dash")
+        self.segmented = connection.segmented
         self.codec, self.is_still = connection.video.codec or "", connection.is_still
         self.tracks = () if self.is_still else connection.tracks
         self.tags, self.picture_tags = connection.tags, connection.video.tags
@@ -86,6 +84,7 @@ class VideoSource(Source):
         self._log = declared(address, connection.format, connection.tags)
         self.display = dict(connection.side_data)
         self._crop = self.display.pop("frame_cropping", None)
+        self.is_cropped = any(self._crop or b"")
         self._may_jump, self._had_size = connection.may_jump, bool(connection.video.decoder.width)
         self._listed_frames = 0 if start or self.length else connection.listed_frames
         if connection.seconds:
@@ -128,9 +127,7 @@ class VideoSource(Source):
     def _start(self, connection: Connection, decode: bool = True) -> None:
         self._reader = PacketReader(connection)
         if self._policy.reconnects:
-            self._reader = live_reader.LiveReader(
-                connection, self._connect, self.address, self._reading
-            )
+            self._reader = LiveReader(connection, self._connect, self.address, self._reading)
         self._clock = Clock(self.origin, self._grid, 1 / self.rate, self._may_jump)
         self._losses = Losses(self.codec)
         self._ahead: list[Item] = []
@@ -231,10 +228,6 @@ class VideoSource(Source):
     @property
     def packet_a_frame(self) -> bool:
         return self._losses.packet_a_frame
-
-    @property
-    def is_cropped(self) -> bool:
-        return any(self._crop or b"")
 
     @property
     def has_jumps(self) -> bool:
