@@ -2,6 +2,8 @@
 
 import logging
 import os
+import struct
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,14 +11,16 @@ from typing import Any, NamedTuple
 import av
 from numpy.typing import NDArray
 
+from ...colour import icc
 from ...errors import UsageError
 from ...frames.photo import Photo
+from .. import exif
 from ..address import Address, Name, failure, is_numbered, numbered, output_address
-from ..exif import Exif
+from ..exif import Exif, Field
 from ..options import OutputOptions
 from ..pyav import listed
 from ..sources.source import Aspect, Item, Source
-from . import atomic, still_tags
+from . import atomic
 from .geometry import Geometry
 from .sink import Sink
 
@@ -24,10 +28,40 @@ log = logging.getLogger("rtmap")
 
 _ENCODERS = {"png": "png", "jpg": "mjpeg", "jpeg": "mjpeg", "tif": "tiff", "tiff": "tiff"}
 _FOR_VIDEO = ("bitrate", "keyframes", "rate", "settings", "audio_codec")
+_PNG_HEAD = 33
+"""The signature and the IHDR chunk take this many bytes."""
+_COMPRESSION, _DEFLATE, _OLD_DEFLATE = 259, 8, 32946
+"""FFmpeg labels Deflate data with its obsolete code."""
+
+
+def _tag_png(data: bytes, metadata: Exif) -> bytes:
+    def chunk(kind: bytes, body: bytes) -> bytes:
+        return struct.pack(">I4s", len(body), kind) + body + zlib.crc32(kind + body).to_bytes(4)
+
+    chunks = chunk(b"sRGB", b"\0") + (chunk(b"eXIf", metadata.block()) if any(metadata) else b"")
+    return data[:_PNG_HEAD] + chunks + data[_PNG_HEAD:]
+
+
+def _tag_jpeg(data: bytes, metadata: Exif) -> bytes:
+    def segment(marker: int, body: bytes) -> bytes:
+        return struct.pack(">BBH", 0xFF, marker, len(body) + 2) + body
+
+    place = 4 + int.from_bytes(data[4:6]) if data[2:4] == b"\xff\xe0" else 2  # JFIF stays first.
+    added = segment(0xE1, b"Exif\0\0" + metadata.of_ycbcr().block()) if any(metadata) else b""
+    return data[:place] + added + segment(0xE2, b"ICC_PROFILE\0\1\1" + icc.srgb()) + data[place:]
+
+
+def _tag_tiff(data: bytes, metadata: Exif) -> bytes:
+    fields, metadata = exif.directory(data), metadata.of_tiff()
+    fields[exif.ICC_PROFILE] = Field.of(exif.UNDEFINED, *icc.srgb())
+    if exif.number(fields, _COMPRESSION) == _OLD_DEFLATE:
+        fields[_COMPRESSION] = Field.of(exif.SHORT, _DEFLATE)
+    return exif.appended(data, fields | metadata.main, metadata.inner)
 
 
 class _StillTuning(NamedTuple):
     tag: Callable[[bytes, Exif], bytes]
+    """This adds the colour space and the EXIF data to a picture that FFmpeg has encoded."""
     options: dict[str, str]
     deep_format: str | None = None
     """The encoder takes 16 bits in this pixel format. With None, it takes only 8."""
@@ -35,9 +69,9 @@ class _StillTuning(NamedTuple):
 
 
 _TUNINGS = {
-    "png": _StillTuning(still_tags.png, {"pred": "paeth", "compression_level": "3"}, "rgb48be"),
-    "mjpeg": _StillTuning(still_tags.jpeg, {"qmin": "2", "qmax": "2"}, ycbcr=True),
-    "tiff": _StillTuning(still_tags.tiff, {"compression_algo": "deflate"}, "rgb48le"),
+    "png": _StillTuning(_tag_png, {"pred": "paeth", "compression_level": "3"}, "rgb48be"),
+    "mjpeg": _StillTuning(_tag_jpeg, {"qmin": "2", "qmax": "2"}, ycbcr=True),
+    "tiff": _StillTuning(_tag_tiff, {"compression_algo": "deflate"}, "rgb48le"),
 }
 
 
@@ -60,8 +94,8 @@ class StillEncoding(NamedTuple):
             )
         return cls(encoder, "rgb48le" if writing.bit_depth == 16 else "rgb24")
 
-    def encode(self, frame: av.VideoFrame, exif: bytes = b"") -> bytes:
-        """Encodes a frame, tagged as sRGB and with the source's `exif`."""
+    def encode(self, frame: av.VideoFrame, source_exif: bytes = b"") -> bytes:
+        """Encodes a frame, tagged as sRGB and with the source's EXIF data."""
         frame.color_trc = frame.color_primaries = 2  # "Unspecified" stops FFmpeg's own tags.
         tuning = _TUNINGS[self.encoder]
         if tuning.ycbcr:
@@ -76,7 +110,7 @@ class StillEncoding(NamedTuple):
         )
         context.options = dict(tuning.options)
         data = b"".join(map(bytes, context.encode(frame) + context.encode(None)))
-        if any(about := Exif.read(exif)):
+        if any(about := Exif.read(source_exif)):
             about = about.of_upright_srgb(frame.width, frame.height)
         return tuning.tag(data, about)
 

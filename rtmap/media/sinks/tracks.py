@@ -1,20 +1,20 @@
 """Carries the audio, subtitles and attachments into the output: copied, else encoded, else not."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import Any
 
 import av
 from av.stream import Disposition
 
+from ...errors import UsageError
 from ..options import OutputOptions
 from ..policy import LivePolicy
 from ..pyav import Output, Packet
 from ..sources.source import Source, Track, TrackPacket
 from . import audio_plan, containers
 from .audio import AudioWriter
-from .choice import chosen
 from .metadata import fresh_tags
 from .stream_copy import AudioCopy, MovTextConverter, StreamCopy, SubtitleConverter
 
@@ -25,6 +25,38 @@ _WRITTEN_ANEW = ("tmcd", "text")
 """These data tracks hold the timecode and the chapters, which the muxer writes again."""
 _HOUSEKEEPING = ("mebx", "timed_id3", "rtp", "epg")
 """These data tracks describe the old file or its delivery, and mean nothing in the new one."""
+_LANGUAGES = (
+    "ar ara; bg bul; bn ben; ca cat; cs ces cze; cy cym wel; da dan; de deu ger; el ell gre; "
+    "en eng; es spa; et est; eu eus baq; fa fas per; fi fin; fr fra fre; he heb; hi hin; hr hrv; "
+    "hu hun; hy hye arm; id ind; is isl ice; it ita; ja jpn; ka kat geo; ko kor; lt lit; lv lav; "
+    "mk mkd mac; ms msa may; nl nld dut; no nor nb nob; pl pol; pt por; ro ron rum; ru rus; "
+    "sk slk slo; sl slv; sq sqi alb; sr srp; sv swe; ta tam; th tha; tr tur; uk ukr; vi vie; "
+    "zh zho chi"
+)
+"""Each group holds one language's ISO 639 codes. Containers differ in which they use."""
+_SAME = {code: group.split()[0] for group in _LANGUAGES.split(";") for code in group.split()}
+
+
+def _language(code: str | None) -> str:
+    code = (code or "und").lower().partition("-")[0]
+    return _SAME.get(code, code)
+
+
+def _chosen(tracks: Sequence[Track], kind: str, words: tuple[str, ...] | None) -> list[Track]:
+    """Returns the tracks that `words` names, in that order. None names all of this kind."""
+    present = [track for track in tracks if track.kind == kind and not track.foreign]
+    found = present if words is None else []
+    for word in words or ():
+        named = [
+            track
+            for track in present
+            if word == str(track.number) or _language(word) == _language(track.language)
+        ]
+        if not named:
+            listed = ", ".join(map(str, present)) or "none"
+            raise UsageError(f"the source has no {kind} track {word!r}: it has {listed}")
+        found += [track for track in named if track not in found]
+    return found
 
 
 class Tracks:
@@ -47,8 +79,8 @@ class Tracks:
         self._writers: dict[int, tuple[StreamCopy | AudioWriter, Any]] = {}
         self.covers: list[Packet] = []
         """The caller muxes these cover pictures once, at the start."""
-        wanted = chosen(source.tracks, "audio", writing.audio)
-        wanted += chosen(source.tracks, "subtitle", writing.subtitles)
+        wanted = _chosen(source.tracks, "audio", writing.audio)
+        wanted += _chosen(source.tracks, "subtitle", writing.subtitles)
         own = [track for track in source.tracks if not track.foreign]
         wanted += [track for track in own if track.kind not in ("audio", "subtitle")]
         for track in wanted:
