@@ -70,7 +70,6 @@ def capture_options(
     pixel_format: str | None,
     rate: Fraction | None,
 ) -> dict[str, str]:
-    """Returns the demuxer options for a capture device or a raw stream."""
     options = dict(_NEEDS.get(format or "", {}))
     if size:
         options["video_size"] = f"{size[0]}x{size[1]}"

@@ -20,7 +20,6 @@ from ..options import NUMBER, PAIRS, SWITCH, TEXT, WHOLE, Kind, Options, option
 
 
 def parse_time(name: str, value: Any) -> Fraction | None:
-    """Reads seconds, or [hours:]minutes:seconds."""
     if value is None:
         return None
     with contextlib.suppress(ValueError, OverflowError):

@@ -96,7 +96,6 @@ def segments_hint() -> str:
 
 
 def missing(scheme: str, verb: str) -> str:
-    """Explains that FFmpeg lacks a protocol, and suggests a way round."""
     relay = (
         f"ffmpeg -i {scheme}://... -c copy -f mpegts - | rtmap convert - OUTPUT"
         if verb == "read"

@@ -48,7 +48,6 @@ def packet_of(data: Any) -> Packet:
 
 
 def refilled(packet: Packet, data: Any) -> Packet:
-    """Returns a packet with the same timing and keyframe flag, and a new payload."""
     new = packet_of(data)
     new.pts, new.dts, new.duration = packet.pts, packet.dts, packet.duration
     new.time_base, new.is_keyframe = packet.time_base, packet.is_keyframe

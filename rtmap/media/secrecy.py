@@ -40,12 +40,10 @@ def public_part(url: str) -> str:
 
 
 def without_secrets(text: str) -> str:
-    """Cuts each URL in a message down to its public part."""
     return _URL_IN_TEXT.sub(lambda found: public_part(found[0]), text)
 
 
 def _words(text: str, shortest: int = 3) -> Iterator[str]:
-    """Gives the text and each of its parts, both as written and percent-decoded."""
     for spelling in (text, unquote(text)):
         for word in (spelling, *_SEPARATORS.split(spelling)):
             if len(word) >= shortest and word not in _COMMON_WORDS:

@@ -120,7 +120,6 @@ class WriterThread(Generic[T]):
         return self._error is not None
 
     def check(self) -> None:
-        """Raises the consumer's error, if it has had one."""
         if self._error:
             raise self._error
 

@@ -27,7 +27,6 @@ _LATEST_SECONDS = 5
 """In a live output, audio that is this far behind the video is taken to be absent."""
 _FULL_RATE = 44100
 _NO_CLIPPING = {"rematrix_maxval": "1"}
-"""This resampler option keeps a downmix from clipping."""
 _SLIGHT_CUT_SECONDS = Fraction(3, 10)
 
 

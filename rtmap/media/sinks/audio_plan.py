@@ -113,7 +113,6 @@ class AudioPlan(NamedTuple):
     copies: bool
     """With `parameters`, packets are copied only for as long as the track matches them."""
     reason: str = ""
-    """The user is told this reason for encoding."""
 
 
 def aac_header(parameters: AudioParameters) -> bytes:

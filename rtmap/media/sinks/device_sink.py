@@ -32,7 +32,6 @@ class DeviceEncoding(NamedTuple):
 
     @classmethod
     def choose(cls, address: Address, writing: OutputOptions) -> "DeviceEncoding | None":
-        """Returns None if the output is not a device."""
         if address.kind != "device":
             return None
         writing.refuse(f"{address.name} takes raw pictures", *_FOR_ENCODERS)

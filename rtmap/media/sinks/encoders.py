@@ -147,7 +147,6 @@ class VideoEncoding:
         return tuning.tuning(self.encoder)
 
     def options_for(self, size: Size, rate: Fraction) -> dict[str, str]:
-        """Returns the encoder's options, with those that depend on the picture's size and rate."""
         defaults, pixels = dict[str, str](), size[0] * size[1]
         if not self.low_delay and pixels > _LARGE_PIXELS:
             defaults |= self.tuning.large_picture
@@ -161,7 +160,6 @@ class VideoEncoding:
 
 
 def suffix_for(writing: OutputOptions) -> str:
-    """Returns a file name's ending that suits the format, or else the codec."""
     if writing.format:
         name = containers.ALIASES.get(writing.format, writing.format)
         return "." + next(

@@ -117,7 +117,6 @@ class Geometry:
         self._chain.forget()
 
     def reshape(self, pixel_aspect: Fraction) -> None:
-        """Takes the source's new pixel aspect ratio, for the frames that follow."""
         self._source_aspect = pixel_aspect
         self._chain.forget()
 

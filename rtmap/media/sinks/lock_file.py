@@ -76,7 +76,6 @@ class LockFile:
             os.write(descriptor, b"\n".join(_machine()))
 
     def new_path(self, name: str) -> Path:
-        """Returns the path for an unfinished file that will be called `name`."""
         path = self._folder / f".{name[:40]}.{self._token}-{secrets.token_hex(4)}.part"
         self.unfinished.add(path)
         return path

@@ -55,7 +55,6 @@ def has_makers_tags(source: Source) -> bool:
 
 
 def carry(source: Source, output: Output, format: str, policy: LivePolicy) -> None:
-    """Copies the global tags and the chapters."""
     tags, parts, container = fresh_tags(source.tags), chapters(source), containers.container(format)
     if container.quicktime:
         tags = {key.lower() if key.startswith("COM.") else key: text for key, text in tags.items()}

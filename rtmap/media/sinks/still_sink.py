@@ -81,7 +81,6 @@ class StillEncoding(NamedTuple):
 
     @classmethod
     def choose(cls, address: Address, writing: OutputOptions) -> "StillEncoding | None":
-        """Returns None if the output is not a picture or a sequence of pictures."""
         encoder = _ENCODERS.get(address.format or address.suffix.lstrip("."))
         if encoder is None or address.kind == "url":
             return None

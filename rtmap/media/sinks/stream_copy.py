@@ -96,8 +96,6 @@ class AudioCopy(StreamCopy):
 
 
 class SubtitleConverter(StreamCopy):
-    """Converts text subtitles to the format that the container takes."""
-
     def __init__(self, track: Track, output: Output, encoder: str) -> None:
         super().__init__(track, False)
         stream: Any = output.add_stream(encoder)

@@ -190,7 +190,6 @@ class Tracks:
         return "copied" if self._container.covers == "attachment" and self._copy(track) else None
 
     def _copied(self, track: Track) -> bool:
-        """Sets up a stream copy of the track, if the muxer takes it."""
         if held := containers.holds_copy(self._format, track.template):
             self._keep(track, StreamCopy(track, self._container.quicktime), self._copy(track))
         return held

@@ -153,7 +153,6 @@ class VideoEncoder:
         return display
 
     def add_to(self, output: Output) -> av.VideoStream:
-        """Adds a stream for this encoder's packets to a muxer."""
         container, display = self._encoding.container, self._display()
         with ffmpeg_abi.lent(self._stream, display if container.projections else {}) as lent:
             stream = output.add_stream_from_template(self._stream, opaque=True)
@@ -234,7 +233,6 @@ class VideoEncoder:
         frame.pts, frame.duration, frame.time_base = self.frames, 1, self.time_base
 
     def _finished(self, packets: list[Packet]) -> list[Packet]:
-        """Gives each packet its frame's duration and closed captions."""
         for number, packet in enumerate(packets):
             packet.duration = self._durations.pop(packet.pts, packet.duration)
             if self.frames <= self._encoding.tuning.bad_dts_frames:

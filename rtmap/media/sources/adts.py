@@ -13,7 +13,6 @@ RATES = (96000, 88200, 64000, 48000, 44100, 32000, 24000, 22050, 16000, 12000, 1
 
 
 def header_size(packet: Packet) -> int:
-    """Returns the size of the packet's ADTS header, or zero if it has none."""
     head = bytes(memoryview(packet)[:7])
     if len(head) < 7 or int.from_bytes(head[:2]) & 0xFFF6 != 0xFFF0:
         return 0

@@ -66,5 +66,4 @@ class Box(NamedTuple):
                 yield from child.find(*path[1:]) if path[1:] else [child]
 
     def first(self, *path: bytes) -> "Box":
-        """Returns the first box at the path, or an empty box if there is none."""
         return next(self.find(*path), Box(b"", b"", 0, 0))

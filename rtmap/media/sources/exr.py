@@ -50,7 +50,6 @@ def _layer(parts: list[Any]) -> tuple[Any, str]:
 
 
 def _full_size(channel: Any, height: int, width: int) -> Floats:
-    """Returns a channel at full resolution, interpolating it if it is subsampled."""
     values: Floats = channel.pixels.astype(np.float32)
     for axis, size, step in ((0, height, channel.ySampling), (1, width, channel.xSampling)):
         if step > 1:

@@ -87,7 +87,6 @@ class PacketQueue:
             self._entries = deque(entry for i, entry in enumerate(entries) if i not in gone)
 
     def packets(self, timeout: float | None) -> Iterator[TrackPacket]:
-        """Raises TimeoutError if nothing comes for so many seconds."""
         while True:
             with self._changed:
                 if not self._changed.wait_for(lambda: self._entries or self._ended, timeout):

@@ -68,7 +68,6 @@ def has_variants(container: av.container.InputContainer) -> bool:
 
 
 def foreign_streams(container: av.container.InputContainer, video: av.VideoStream) -> set[int]:
-    """Returns the indexes of the streams that belong only to other programmes."""
     programmes = ffmpeg_abi.programmes(container)
     own = next((streams for streams in programmes if video.index in streams), None)
     return set() if own is None else set().union(*programmes) - own

@@ -121,7 +121,6 @@ class Source(ABC):
     left_out: Sequence[str] = ()
     """These name the parts of the input that cannot be read."""
     modes: Sequence[Any] = ()
-    """A camera offers these formats, sizes and rates."""
 
     @abstractmethod
     def items(self) -> Iterator[Item]:

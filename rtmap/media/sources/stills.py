@@ -91,7 +91,6 @@ def _header(path: Path, magic: bytes) -> Header | None:
 
 
 def header(path: Path) -> Header | None:
-    """Returns a photograph's header, or None for any other file."""
     with _reading(path) as magic:
         return _header(path, magic)
 

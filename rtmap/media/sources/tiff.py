@@ -39,7 +39,6 @@ def _integer_fields(data: bytes) -> Directory:
 
 
 def _block_size(fields: Directory, width: int, height: int) -> tuple[int, int]:
-    """Returns the width and height of a tile or strip."""
     rows = min(number(fields, _STRIP_ROWS) or height, height)
     across, down = number(fields, _TILE_WIDTH, width), number(fields, _TILE_HEIGHT, rows)
     if across * down > max(4 * width * height, _SPARE_TILE_PIXELS):

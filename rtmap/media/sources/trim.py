@@ -18,7 +18,6 @@ class Trim:
         self, begin: Fraction | None, end: Fraction | None, live: bool, has_others: bool
     ) -> None:
         self.reached = False
-        """This turns True when the video reaches the end time."""
         self._begin, self._end = begin, end
         self._look_past = _LOOK_PAST_SECONDS[live] if has_others or not live else 0
 

@@ -218,7 +218,6 @@ class VideoSource(Source):
         return (item.packet for item in self._reread() if item.track.kind == "video")
 
     def other_packets(self) -> Iterator[TrackPacket]:
-        """Reads the other tracks again."""
         return (item for item in self._reread() if item.track.kind != "video")
 
     def _reread(self) -> Iterator[TrackPacket]:

@@ -21,8 +21,6 @@ _MOST_EXTENTS = 1 << 18
 
 
 class _BoxReader:
-    """Reads a box's numbers one after another."""
-
     def __init__(self, box: Box) -> None:
         self._data, self.place = box.read(), 4
         self.version, self.flags = int.from_bytes(self._data[:1]), int.from_bytes(self._data[1:4])
@@ -69,7 +67,6 @@ def _references(meta: Box, kind: bytes) -> Iterator[tuple[int, list[int]]]:
 
 
 def _extents(meta: Box) -> dict[int, list[Box]]:
-    """Returns the extents of each item's data."""
     take, located, extents = _BoxReader(meta.first(b"iloc")), {}, 0
     (offset_size, length_size), (base_size, index_size) = divmod(take(1), 16), divmod(take(1), 16)
     file, inline = Box.file(meta.data), meta.first(b"idat")
@@ -96,7 +93,6 @@ def _exif(meta: Box, types: dict[int, bytes], primary: int) -> bytes:
 
 
 def _coded_tags(properties: list[Box]) -> Tags:
-    """Returns the colour tags in the HEVC parameter sets."""
     for box in properties:
         if box.kind == b"hvcC":
             with contextlib.suppress(av.FFmpegError):
