@@ -24,35 +24,35 @@ class Protocol(NamedTuple):
     """Output goes in this container. With None, the URL's extension chooses it."""
     silence_option: str = "rw_timeout"
     """This FFmpeg option limits how long the socket may be silent, in microseconds."""
-    reading: Mapping[str, str] = {}
-    writing: Mapping[str, str] = {}
+    on_input: Mapping[str, str] = {}
+    on_output: Mapping[str, str] = {}
 
 
 _WEB = Protocol(
     web=True,
     format=None,
     # A stored file resumes where it broke off. With http_multiple, HLS fetches every variant.
-    reading={"reconnect": "1", "reconnect_delay_max": "4"} | {"http_multiple": "0"},
+    on_input={"reconnect": "1", "reconnect_delay_max": "4"} | {"http_multiple": "0"},
 )
 _RTMP = Protocol(
     paced=True,
     format="flv",
     # A server hides the codecs that the client does not name. Its `timeout` would mean "listen".
-    reading={"rtmp_enhanced_codecs": "hvc1,av01,vp09,avc1,mp4a,Opus,ac-3,ec-3,fLaC,.mp3"},
-    writing={"tcp_nodelay": "1"},
+    on_input={"rtmp_enhanced_codecs": "hvc1,av01,vp09,avc1,mp4a,Opus,ac-3,ec-3,fLaC,.mp3"},
+    on_output={"tcp_nodelay": "1"},
 )
 _RTSP = Protocol(
     paced=True,
     format="rtsp",
     silence_option="timeout",
-    reading={"rtsp_flags": "prefer_tcp"},  # TCP gets through firewalls and NAT.
-    writing={"rtsp_transport": "tcp", "strict": "experimental"},  # AV1 needs `strict`.
+    on_input={"rtsp_flags": "prefer_tcp"},  # TCP gets through firewalls and NAT.
+    on_output={"rtsp_transport": "tcp", "strict": "experimental"},  # AV1 needs `strict`.
 )
 _DATAGRAMS = Protocol(
     paced=True,
     silence_option="timeout",
-    reading={"overrun_nonfatal": "1", "buffer_size": str(4 << 20), "fifo_size": "200000"},
-    writing={"pkt_size": "1316"},  # A datagram holds seven MPEG-TS packets.
+    on_input={"overrun_nonfatal": "1", "buffer_size": str(4 << 20), "fifo_size": "200000"},
+    on_output={"pkt_size": "1316"},  # A datagram holds seven MPEG-TS packets.
 )
 _PROTOCOLS = {
     **dict.fromkeys(("http", "https"), _WEB),
@@ -63,7 +63,7 @@ _PROTOCOLS = {
     "rtp": Protocol(
         paced=True, raw=True, connectionless=True, format="rtp_mpegts", silence_option="timeout"
     ),
-    "tcp": Protocol(raw=True, writing={"tcp_nodelay": "1"}),
+    "tcp": Protocol(raw=True, on_output={"tcp_nodelay": "1"}),
     "ftp": Protocol(web=True, format=None),
 }
 _MAY_USE_TLS = ("http", "https", "rtmps", "rtmpts", "rtsps", "tls")

@@ -31,26 +31,26 @@ class DeviceEncoding(NamedTuple):
     mapped_format: str = "yuv420p"
 
     @classmethod
-    def choose(cls, address: Address, writing: OutputOptions) -> "DeviceEncoding | None":
+    def choose(cls, address: Address, options: OutputOptions) -> "DeviceEncoding | None":
         if address.kind != "device":
             return None
-        writing.refuse(f"{address.name} takes raw pictures", *_FOR_ENCODERS)
-        if writing.pixel_format not in (None, *_CODES) or writing.bit_depth not in (None, 8):
+        options.refuse(f"{address.name} takes raw pictures", *_FOR_ENCODERS)
+        if options.pixel_format not in (None, *_CODES) or options.bit_depth not in (None, 8):
             raise UsageError(f"the pixel format for a device must be one of {', '.join(_CODES)}")
-        return cls(writing.pixel_format or "yuv420p")
+        return cls(options.pixel_format or "yuv420p")
 
 
 class DeviceSink(Sink):
     def __init__(
         self,
         address: Address,
-        writing: OutputOptions,
+        options: OutputOptions,
         encoding: DeviceEncoding,
         source: Source,
         policy: LivePolicy,
     ) -> None:
-        super().__init__(address, writing)
-        self._rate_converter = RateConverter(source, writing.rate) if writing.rate else None
+        super().__init__(address, options)
+        self._rate_converter = RateConverter(source, options.rate) if options.rate else None
         self._pacer = Pacer(policy.device_lead_seconds, policy.clock_drift)
         self._paces = policy.paces_output
         try:
@@ -60,30 +60,30 @@ class DeviceSink(Sink):
         except OSError as error:
             raise address.failure("write", error) from error
         try:
-            self._set_up(writing, encoding, source)
+            self._set_up(options, encoding, source)
         except BaseException as error:
             self._device.close()
             if isinstance(error, OSError):
                 raise address.failure("write", error) from error
             raise
-        if writing.audio is None and any(track.kind == "audio" for track in source.tracks):
+        if options.audio is None and any(track.kind == "audio" for track in source.tracks):
             log.warning("the sound is dropped: a video device takes none")
 
-    def _set_up(self, writing: OutputOptions, encoding: DeviceEncoding, source: Source) -> None:
+    def _set_up(self, options: OutputOptions, encoding: DeviceEncoding, source: Source) -> None:
         shape = source.first, source.pixel_aspect
-        width, height = size = Geometry(*shape, writing.size, square=True, even=True).size
+        width, height = size = Geometry(*shape, options.size, square=True, even=True).size
         rows = v4l2.rows(encoding.pixel_format, width, height)
         wanted = v4l2.V4l2PixFormat(width, height, _CODES[encoding.pixel_format], v4l2.PROGRESSIVE)
         wanted.stride, wanted.size = rows[0][1], sum(count * length for count, length in rows)
         wanted.colorspace, wanted.matrix, wanted.quantization, wanted.transfer = v4l2.BT709
         # A device that another program has set up keeps its format.
         given = self._device.picture(wanted)
-        self._device.rate(writing.rate or source.rate)
+        self._device.rate(options.rate or source.rate)
         name = v4l2.PIXEL_FORMATS.get(given.code)
         if name is None or name in CODED_FORMATS:
             mode = v4l2.Mode(given.code, None, ())
             raise RtmapError(f"cannot write {self.address.name}: it takes only {mode}")
-        self.geometry = Geometry(*shape, writing.size, square=True, even=True, pixel_format=name)
+        self.geometry = Geometry(*shape, options.size, square=True, even=True, pixel_format=name)
         if (given.width, given.height) != size:
             log.info("%s takes only %d×%d", self.address.name, given.width, given.height)
             self.geometry.confine((given.width, given.height))

@@ -54,27 +54,27 @@ def codec_traits(encoder: str) -> CodecTraits:
         return CodecTraits()
 
 
-def _pixel_formats(codec: av.Codec, writing: OutputOptions) -> tuple[str, str]:
+def _pixel_formats(codec: av.Codec, options: OutputOptions) -> tuple[str, str]:
     """Returns the mapper's output format and the encoder's input format, usually the same."""
     taken = [format.name for format in codec.video_formats or ()] or list(OUTPUT_FORMATS)
-    if writing.pixel_format is not None:
+    if options.pixel_format is not None:
         usable = [name for name in OUTPUT_FORMATS if name in taken]
-        if writing.pixel_format not in usable:
+        if options.pixel_format not in usable:
             raise UsageError(
                 f"the pixel format for {codec.name} must be one of {', '.join(usable)}"
             )
-        return writing.pixel_format, writing.pixel_format
+        return options.pixel_format, options.pixel_format
     if fixed := tuning.tuning(codec.name).pixel_formats:
         return fixed
     for name in (*OUTPUT_FORMATS, *taken):
-        if name in taken and writing.bit_depth in (None, av.VideoFormat(name).components[0].bits):
+        if name in taken and options.bit_depth in (None, av.VideoFormat(name).components[0].bits):
             return (name if name in OUTPUT_FORMATS else "rgb48le"), name
-    raise UsageError(f"{codec.name} cannot write {writing.bit_depth} bits")
+    raise UsageError(f"{codec.name} cannot write {options.bit_depth} bits")
 
 
-def _codec(format: str, writing: OutputOptions) -> av.Codec:
+def _codec(format: str, options: OutputOptions) -> av.Codec:
     container = containers.container(format)
-    name = ALIASES.get(writing.codec or "", writing.codec) or container.video_encoder
+    name = ALIASES.get(options.codec or "", options.codec) or container.video_encoder
     name = container.raw_encoder if name == "rawvideo" else name
     try:
         codec = av.Codec(name, "w")
@@ -123,19 +123,19 @@ class VideoEncoding:
     format_reason: str = ""
 
     @classmethod
-    def choose(cls, address: Address, writing: OutputOptions, low_delay: bool) -> "VideoEncoding":
+    def choose(cls, address: Address, options: OutputOptions, low_delay: bool) -> "VideoEncoding":
         format, reason = containers.choose(address)
-        codec = _codec(format, writing)
-        mapped_format, pixel_format = _pixel_formats(codec, writing)
-        audio_plan.check(format, writing.audio_codec)
-        if writing.settings:
-            tuning.check(codec.name, pixel_format, writing.settings)
-        keyframes = writing.keyframes
-        if (low_delay or format == "hls") and not keyframes and "g" not in (writing.settings or ()):
+        codec = _codec(format, options)
+        mapped_format, pixel_format = _pixel_formats(codec, options)
+        audio_plan.check(format, options.audio_codec)
+        if options.settings:
+            tuning.check(codec.name, pixel_format, options.settings)
+        keyframes = options.keyframes
+        if (low_delay or format == "hls") and not keyframes and "g" not in (options.settings or ()):
             keyframes = _LIVE_KEYFRAME_SECONDS
-        options = tuning.settings(codec.name, writing, low_delay, bool(keyframes))
+        settings = tuning.settings(codec.name, options, low_delay, bool(keyframes))
         return cls(
-            format, codec.name, mapped_format, pixel_format, options, low_delay, keyframes, reason
+            format, codec.name, mapped_format, pixel_format, settings, low_delay, keyframes, reason
         )
 
     @property
@@ -159,11 +159,11 @@ class VideoEncoding:
         return tuning.merged(defaults, self.options)
 
 
-def suffix_for(writing: OutputOptions) -> str:
-    if writing.format:
-        name = containers.ALIASES.get(writing.format, writing.format)
+def suffix_for(options: OutputOptions) -> str:
+    if options.format:
+        name = containers.ALIASES.get(options.format, options.format)
         return "." + next(
             (short for short, full in containers.ALIASES.items() if full == name), name
         )
-    codec = writing.codec or "h264"
+    codec = options.codec or "h264"
     return codec_traits(ALIASES.get(codec, codec)).suffix

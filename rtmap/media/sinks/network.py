@@ -98,7 +98,7 @@ class NetworkMuxer(Muxer):
     ) -> None:
         super().__init__("null", "null", {})  # The streams are only described to the sender.
         limit = str(round(protocols.CONNECT_SECONDS * 1e6))
-        options = {"rw_timeout": limit, **options, **address.protocol.writing}
+        options = {"rw_timeout": limit, **options, **address.protocol.on_output}
         options |= protocols.trust(address.scheme)
         if "pkt_size" in address.url:
             options.pop("pkt_size", None)

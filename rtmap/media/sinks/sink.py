@@ -19,8 +19,8 @@ class Sink(ABC):
     takes_one = False
     """The output is a single picture, so the job ends after one frame."""
 
-    def __init__(self, address: Address, writing: OutputOptions) -> None:
-        self.address, self._mark_partial = address, writing.mark_partial
+    def __init__(self, address: Address, options: OutputOptions) -> None:
+        self.address, self._mark_partial = address, options.mark_partial
         self.drafts: list[Draft] = []
 
     @property

@@ -80,18 +80,18 @@ class StillEncoding(NamedTuple):
     mapped_format: str
 
     @classmethod
-    def choose(cls, address: Address, writing: OutputOptions) -> "StillEncoding | None":
+    def choose(cls, address: Address, options: OutputOptions) -> "StillEncoding | None":
         encoder = _ENCODERS.get(address.format or address.suffix.lstrip("."))
         if encoder is None or address.kind == "url":
             return None
         what = "separate pictures" if is_numbered(address.name) else "one picture"
-        writing.refuse(f"{address.name} is written as {what} and not as a video", *_FOR_VIDEO)
-        if writing.bit_depth not in ((None, 8, 16) if _TUNINGS[encoder].deep_format else (None, 8)):
+        options.refuse(f"{address.name} is written as {what} and not as a video", *_FOR_VIDEO)
+        if options.bit_depth not in ((None, 8, 16) if _TUNINGS[encoder].deep_format else (None, 8)):
             raise UsageError(
-                f"{address.name} cannot have {writing.bit_depth} bits: "
+                f"{address.name} cannot have {options.bit_depth} bits: "
                 "JPEG has 8; PNG and TIFF, 8 or 16"
             )
-        return cls(encoder, "rgb48le" if writing.bit_depth == 16 else "rgb24")
+        return cls(encoder, "rgb48le" if options.bit_depth == 16 else "rgb24")
 
     def encode(self, frame: av.VideoFrame, source_exif: bytes = b"") -> bytes:
         """Encodes a frame, tagged as sRGB and with the source's EXIF data."""
@@ -129,11 +129,11 @@ def picture_encoding(path: Name) -> StillEncoding:
 
 class StillSink(Sink):
     def __init__(
-        self, address: Address, writing: OutputOptions, encoding: StillEncoding, source: Source
+        self, address: Address, options: OutputOptions, encoding: StillEncoding, source: Source
     ) -> None:
-        super().__init__(address, writing)
-        self._overwrite, self._encoding = writing.overwrite, encoding
-        self.geometry = Geometry(source.first, source.pixel_aspect, writing.size, square=True)
+        super().__init__(address, options)
+        self._overwrite, self._encoding = options.overwrite, encoding
+        self.geometry = Geometry(source.first, source.pixel_aspect, options.size, square=True)
         self._numbered = is_numbered(address.name) and not source.is_still
         self._exif = photo.exif if source.is_still and (photo := Photo.of(source.first)) else b""
         self.takes_one = not (self._numbered or address.live)

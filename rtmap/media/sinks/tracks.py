@@ -66,11 +66,11 @@ class Tracks:
         self,
         output: Output,
         format: str,
-        writing: OutputOptions,
+        options: OutputOptions,
         source: Source,
         policy: LivePolicy,
     ) -> None:
-        self._output, self._format, self._writing = output, format, writing
+        self._output, self._format, self._options = output, format, options
         self._container = containers.container(format)
         # In a container without timestamps, audio must run from zero with no gap, as in a stream.
         untimed = self._container.timing == "constant"
@@ -79,8 +79,8 @@ class Tracks:
         self._writers: dict[int, tuple[StreamCopy | AudioWriter, Any]] = {}
         self.covers: list[Packet] = []
         """The caller muxes these cover pictures once, at the start."""
-        wanted = _chosen(source.tracks, "audio", writing.audio)
-        wanted += _chosen(source.tracks, "subtitle", writing.subtitles)
+        wanted = _chosen(source.tracks, "audio", options.audio)
+        wanted += _chosen(source.tracks, "subtitle", options.subtitles)
         own = [track for track in source.tracks if not track.foreign]
         wanted += [track for track in own if track.kind not in ("audio", "subtitle")]
         for track in wanted:
@@ -126,7 +126,7 @@ class Tracks:
     # The next four methods return what becomes of the track, in words, or None if it is dropped.
 
     def _audio(self, track: Track) -> str | None:
-        codec, gapless = self._writing.audio_codec, track.changeable or self._streamed
+        codec, gapless = self._options.audio_codec, track.changeable or self._streamed
         plan = audio_plan.plan(track, self._format, codec, gapless, self._needs_encoder)
         if plan is None:
             return None

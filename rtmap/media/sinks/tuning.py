@@ -167,18 +167,18 @@ def _filled(settings: EncoderOptions, value: str) -> dict[str, str]:
     return {key: text.format(value) for key, text in settings.items()}
 
 
-def _rate_control(name: str, writing: OutputOptions, low_delay: bool) -> dict[str, str]:
-    known, crf = tuning(name), writing.crf
-    if writing.bitrate:
+def _rate_control(name: str, options: OutputOptions, low_delay: bool) -> dict[str, str]:
+    known, crf = tuning(name), options.crf
+    if options.bitrate:
         if known.bitrate is None:
             raise UsageError(f"{name} takes no bit rate: choose another codec, or give none")
         cap = {"maxrate": "{}"} if low_delay else {}
-        return _filled(merged(known.bitrate, cap), str(writing.bitrate))
+        return _filled(merged(known.bitrate, cap), str(options.bitrate))
     if known.crf:
         crf = known.crf[0] if crf is None else crf
         if not 0 <= crf <= known.crf[1]:
             raise UsageError(f"crf must be from 0 to {known.crf[1]} for {name}, not {crf:g}")
-    if crf is None or (writing.crf is None and {"b", "qp"} & set(writing.settings or ())):
+    if crf is None or (options.crf is None and {"b", "qp"} & set(options.settings or ())):
         return {}
     whole = "crf" not in known.quality and "cq" not in known.quality
     return _filled(known.quality, str(max(round(crf), 1)) if whole else f"{crf:g}")
@@ -195,15 +195,15 @@ def _speed(name: str, given: str | None) -> dict[str, str]:
     return {option: preset}
 
 
-def settings(name: str, writing: OutputOptions, low_delay: bool, keyframes: bool) -> dict[str, str]:
+def settings(name: str, options: OutputOptions, low_delay: bool, keyframes: bool) -> dict[str, str]:
     known = tuning(name)
     return merged(
         known.always,
         known.low_delay if low_delay else {},
         known.keyframes if keyframes else {},
-        _rate_control(name, writing, low_delay),
-        _speed(name, writing.preset),
-        writing.settings or {},
+        _rate_control(name, options, low_delay),
+        _speed(name, options.preset),
+        options.settings or {},
     )
 
 

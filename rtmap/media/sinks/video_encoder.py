@@ -36,7 +36,7 @@ class VideoEncoder:
     def __init__(
         self,
         encoding: VideoEncoding,
-        writing: OutputOptions,
+        options: OutputOptions,
         source: Source,
         from_start: bool = True,
     ) -> None:
@@ -51,7 +51,7 @@ class VideoEncoder:
         self.geometry = Geometry(
             source.first,
             source.pixel_aspect,
-            writing.size,
+            options.size,
             # Many players ignore an orientation in any other container.
             turn=not encoding.container.quicktime,
             even=subsampled and not encoding.tuning.odd_sides,
@@ -66,9 +66,9 @@ class VideoEncoder:
             self._warn(f"a turn by {source.first.rotation}° is lost: only MP4 and MOV can hold it")
         if not source.is_still and any(part.is_alpha for part in source.first.format.components):
             self._warn("the picture's alpha is dropped")
-        self.rate = writing.rate or source.rate
+        self.rate = options.rate or source.rate
         timing = encoding.container.timing
-        constant = bool(writing.rate or encoding.tuning.frame_rates) or timing == "constant"
+        constant = bool(options.rate or encoding.tuning.frame_rates) or timing == "constant"
         from_zero = from_start and timing == "constant"
         self._rate_converter = RateConverter(source, self.rate, from_zero) if constant else None
         self.keeps_frames = not constant
@@ -77,15 +77,15 @@ class VideoEncoder:
         self.time_base = 1 / self.rate if constant or self._counted else source.time_base
         first = (source.first.pts or 0) * source.time_base
         self._first_time = round(first * self.rate) / self.rate if constant else first
-        self._open(writing)
+        self._open(options)
 
-    def _open(self, writing: OutputOptions) -> None:
+    def _open(self, options: OutputOptions) -> None:
         encoding, geometry, holder = self._encoding, self.geometry, null_muxer()
-        options = encoding.options_for(geometry.size, self.rate)
+        settings = encoding.options_for(geometry.size, self.rate)
         width, height = geometry.size
         self._picture = f"{width}×{height} {encoding.pixel_format} at {float(self.rate):.4g} fps"
-        self._log_choices(writing, options)
-        stream = holder.add_stream(encoding.encoder, self.rate, options)
+        self._log_choices(options, settings)
+        stream = holder.add_stream(encoding.encoder, self.rate, settings)
         assert isinstance(stream, av.VideoStream)
         self._stream, self._context = stream, (encoder := stream.codec_context)
         self.codec = encoder.codec.canonical_name
@@ -112,7 +112,7 @@ class VideoEncoder:
             with priority.kept():
                 encoder.open()
         except av.FFmpegError as error:
-            raise self._refusal(writing, error) from error
+            raise self._refusal(options, error) from error
         for name in encoder.options:
             log.warning("%s has no %s setting; it is ignored", encoding.encoder, name)
         holder.start_encoding()  # The stream now has the encoder's parameters, for others to copy.
@@ -120,24 +120,24 @@ class VideoEncoder:
         self.header = encoder.extradata or b""
         """Packets from two encoders can be joined if this global header is the same."""
 
-    def _log_choices(self, writing: OutputOptions, options: dict[str, str]) -> None:
+    def _log_choices(self, options: OutputOptions, settings: dict[str, str]) -> None:
         encoding = self._encoding
-        reason = "--codec names it" if writing.codec else f"it is the default for {encoding.format}"
+        reason = "--codec names it" if options.codec else f"it is the default for {encoding.format}"
         facts = [f"{encoding.encoder}, as {reason}", self._picture]
         if self._rate_converter:
             facts.append("frames are dropped or repeated to keep that rate")
         if encoding.low_delay:
             facts.append("low delay, as the input or the output is live")
-        facts.append(listed(options))
+        facts.append(listed(settings))
         log.debug("encoder: %s", "; ".join(facts))
 
-    def _refusal(self, writing: OutputOptions, error: Exception) -> RtmapError:
+    def _refusal(self, options: OutputOptions, error: Exception) -> RtmapError:
         name, tuning = self._encoding.encoder, self._encoding.tuning
         text = f"the {name} encoder did not start for {self._picture}: {cause(error)}"
         if tuning.kind == "hardware":
             return RtmapError(f"{text} (is its hardware present?)")
-        if writing.settings:
-            given = ", ".join(f"{key}={value}" for key, value in writing.settings.items())
+        if options.settings:
+            given = ", ".join(f"{key}={value}" for key, value in options.settings.items())
             return UsageError(f"{text} (does it take {given}?)")
         if tuning.frame_rates and self.rate not in tuning.frame_rates:
             return RtmapError(f"{text} (it takes only television's rates: give --rate)")

@@ -30,36 +30,36 @@ class VideoSink(Sink):
     def __init__(
         self,
         address: Address,
-        writing: OutputOptions,
+        options: OutputOptions,
         encoding: VideoEncoding,
         source: Source,
         policy: LivePolicy,
         reconnect_seconds: float | None = None,
     ) -> None:
-        super().__init__(address, writing)
+        super().__init__(address, options)
         format, self._is_playlist = encoding.format, encoding.format == "hls"
         log.debug("muxer: %s, as %s", format, encoding.format_reason)
-        self.encoder = encoder = VideoEncoder(encoding, writing, source)
+        self.encoder = encoder = VideoEncoder(encoding, options, source)
         self.geometry, self._video_end = encoder.geometry, Fraction(0)
         if not containers.holds(format, encoder.add_to):
             raise misfit(format, encoder.codec)
         with self._explained():
-            options = muxers.muxer_options(address, encoding, source, policy)
-            log.debug("muxer options: %s", listed(options))
+            settings = muxers.muxer_options(address, encoding, source, policy)
+            log.debug("muxer options: %s", listed(settings))
             if address.kind == "url":
-                self._muxer = NetworkMuxer(address, format, options, policy, reconnect_seconds)
+                self._muxer = NetworkMuxer(address, format, settings, policy, reconnect_seconds)
             elif address.kind == "pipe":
-                self._muxer = muxers.PipeMuxer(address, format, options)
+                self._muxer = muxers.PipeMuxer(address, format, settings)
             elif self._is_playlist:
-                self._muxer = muxers.HlsMuxer(address, options)
+                self._muxer = muxers.HlsMuxer(address, settings)
             else:
-                self.drafts.append(Draft(address.name, writing.overwrite))
-                self._muxer = muxers.Muxer(file_url(self.drafts[0].path), format, options)
+                self.drafts.append(Draft(address.name, options.overwrite))
+                self._muxer = muxers.Muxer(file_url(self.drafts[0].path), format, settings)
         try:
             with self._explained():
                 output = self._muxer.container
                 self._stream = encoder.add_to(output)
-                self._tracks = Tracks(output, format, writing, source, policy)
+                self._tracks = Tracks(output, format, options, source, policy)
                 metadata.carry(source, output, format, policy)
                 self._muxer.prepare()
                 self._mux(self._tracks.covers)

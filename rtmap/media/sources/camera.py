@@ -37,18 +37,18 @@ _USUAL_MATRICES = {1: 6, 3: 1, 7: 6, 8: 6, 10: 9}
 _RANGES = {1: 2, 2: 1}
 
 
-def _choose(modes: list[v4l2.Mode], now: bytes, reading: InputOptions) -> bytes | None:
+def _choose(modes: list[v4l2.Mode], now: bytes, options: InputOptions) -> bytes | None:
     """Returns the FourCC of the named format, or else of the best fit for the size and rate."""
     order = list(v4l2.PIXEL_FORMATS)
     usable = [
         mode
         for mode in modes
-        if mode.code in order and reading.pixel_format in (None, mode.pixel_format)
+        if mode.code in order and options.pixel_format in (None, mode.pixel_format)
     ]
 
     def misfit(mode: v4l2.Mode) -> tuple[bool, bool, bool, int]:
-        slow = bool(reading.rate and mode.rates and max(mode.rates) < reading.rate * 0.99)
-        return reading.size not in (None, mode.size), slow, mode.code != now, order.index(mode.code)
+        slow = bool(options.rate and mode.rates and max(mode.rates) < options.rate * 0.99)
+        return options.size not in (None, mode.size), slow, mode.code != now, order.index(mode.code)
 
     return min(usable, key=misfit).code if usable else None
 
@@ -56,7 +56,7 @@ def _choose(modes: list[v4l2.Mode], now: bytes, reading: InputOptions) -> bytes 
 class Camera(Connection):
     format, time_base = "v4l2", _MICROSECONDS
 
-    def __init__(self, address: Address, reading: InputOptions) -> None:
+    def __init__(self, address: Address, options: InputOptions) -> None:
         super().__init__()
         self._name, self._maps = address.name, list[mmap.mmap]()
         self._sequence: int | None = None
@@ -64,7 +64,7 @@ class Camera(Connection):
             try:
                 self._device = v4l2.V4l2Device(address.url, v4l2.CAPTURE)
                 stack.callback(self.close)
-                self._set_up(reading)
+                self._set_up(options)
                 for buffer in self._device.buffers(_BUFFERS):
                     place = {"offset": buffer.place.offset, "access": mmap.ACCESS_READ}
                     self._maps.append(mmap.mmap(self._device.descriptor, buffer.length, **place))
@@ -79,25 +79,25 @@ class Camera(Connection):
                 raise Unreachable(f"cannot read {self._name}: {reason}") from error
             stack.pop_all()
 
-    def _set_up(self, reading: InputOptions) -> None:
+    def _set_up(self, options: InputOptions) -> None:
         device = self._device
-        for name, value in (reading.settings or {}).items():
+        for name, value in (options.settings or {}).items():
             if name != "channel" or not value.isdecimal():
                 raise UsageError(f"a V4L2 camera's only option is channel=NUMBER, not {name!r}")
             device.choose_input(int(value))
         self.modes, now = device.modes(), device.picture()
         offers = f"it offers {'; '.join(map(str, self.modes)) or 'nothing'}"
-        code = _choose(self.modes, now.code, reading)
-        width, height = reading.size or (now.width, now.height)
+        code = _choose(self.modes, now.code, options)
+        width, height = options.size or (now.width, now.height)
         self._picture = given = device.picture(v4l2.V4l2PixFormat(width, height, code or now.code))
         if code is None or given.code != code:
-            wanted = reading.pixel_format or "a format that rtmap knows"
+            wanted = options.pixel_format or "a format that rtmap knows"
             raise RtmapError(f"{self._name} cannot send {wanted}: {offers}")
         check_size(given.width, given.height)
-        rate = device.rate(reading.rate)
-        self.rates = (rate or reading.rate or Fraction(0),)
-        other_rate = rate and reading.rate and abs(rate / reading.rate - 1) > 0.01
-        if other_rate or reading.size not in (None, (given.width, given.height)):
+        rate = device.rate(options.rate)
+        self.rates = (rate or options.rate or Fraction(0),)
+        other_rate = rate and options.rate and abs(rate / options.rate - 1) > 0.01
+        if other_rate or options.size not in (None, (given.width, given.height)):
             sent = v4l2.Mode(code, (given.width, given.height), (rate,) if rate else ())
             log.warning("%s sends %s, not what was asked for: %s", self._name, sent, offers)
         decoder, name = self._decoder(), v4l2.PIXEL_FORMATS[code]

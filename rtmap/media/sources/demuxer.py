@@ -38,14 +38,14 @@ _TOLERANCE_SECONDS = 0.25
 
 
 class Demuxer(Connection):
-    def __init__(self, address: Address, reading: InputOptions, timeout: float | None) -> None:
+    def __init__(self, address: Address, options: InputOptions, timeout: float | None) -> None:
         super().__init__()
-        self._address, self._reading = address, reading
+        self._address, self._options = address, options
         self._sought, self._whole_packets, self._end = False, Counter[int](), 0.0
         self._start = math.inf
         self._silence = STALL_SECONDS if address.protocol.raw else protocols.CONNECT_SECONDS
         """A socket may be silent this long. A server that must start a camera gets longer."""
-        self._container, self._stream = opening.open_video(address, reading, timeout, self._silence)
+        self._container, self._stream = opening.open_video(address, options, timeout, self._silence)
         try:
             self._describe()
             self._pass_on_settings()
@@ -61,16 +61,16 @@ class Demuxer(Connection):
         why = "as named" if address.format else "found by probing"
         rank = f"the best of {len(videos)} by default flag, HDR and size"
         track = f"{self.video}, {rank if len(videos) > 1 else 'the only video'}"
-        options = ", ".join(self._reading.settings or ()) or "none"
+        names = ", ".join(self._options.settings or ()) or "none"
         text = "demuxer: %s for %s, %s; %s; input options: %s"
-        log.debug(text, self.format, address.name, why, track, options)
-        device = self._reading.hwaccel or "the CPU, as no --hwaccel was given"
+        log.debug(text, self.format, address.name, why, track, names)
+        device = self._options.hwaccel or "the CPU, as no --hwaccel was given"
         codec = self.video.codec
         log.debug("decoder: %s, FFmpeg's default for %s, on %s", decoder.name, codec, device)
 
     def _pass_on_settings(self) -> None:
         decoder, networked = self.video.decoder, self._address.kind == "url"
-        for name, value in (self._reading.settings or {}).items():
+        for name, value in (self._options.settings or {}).items():
             if ffmpeg_abi.takes_option(self._container, name, networked):
                 continue
             known = decoder.supported_options

@@ -30,14 +30,14 @@ class StillSource(Source):
 class SequenceSource(Source):
     """Plays numbered pictures one after another, and closes any gap in the numbers."""
 
-    def __init__(self, address: Address, reading: InputOptions) -> None:
+    def __init__(self, address: Address, options: InputOptions) -> None:
         self.address, self.codec = address, address.suffix.lstrip(".")
-        self.rate = reading.rate or DEFAULT_RATE
+        self.rate = options.rate or DEFAULT_RATE
         self.time_base = 1 / self.rate
-        skipped = math.ceil((reading.start or 0) * self.rate)
+        skipped = math.ceil((options.start or 0) * self.rate)
         self._paths = list(members(address.name).values())[skipped:]
-        if reading.duration:
-            del self._paths[math.ceil(reading.duration * self.rate) :]
+        if options.duration:
+            del self._paths[math.ceil(options.duration * self.rate) :]
         if not self._paths:
             raise RtmapError(f"cannot read {address.name}: no such file, and no such sequence")
         self.seconds = float(len(self._paths) / self.rate)
@@ -67,15 +67,15 @@ class SequenceSource(Source):
         return f"{len(self._errors)} of its {len(self._paths)} frames are lost ({self._errors[0]})"
 
 
-def open_source(address: Address, reading: InputOptions) -> Source:
+def open_source(address: Address, options: InputOptions) -> Source:
     if address.kind == "sequence":
-        return SequenceSource(address, reading)
+        return SequenceSource(address, options)
     if address.kind == "file" and not address.format:
         if frame := stills.read(Path(address.name)):
             return StillSource(address, frame)
         if head := stills.header(Path(address.name)):
             address = address._replace(format=head.demuxer)
-    source = VideoSource(address, reading)
+    source = VideoSource(address, options)
     if address.kind == "file" and source.is_still:
         stills.complete(source.first, Path(address.name))
     return source

@@ -71,13 +71,13 @@ class LiveReader(PacketReader):
     """Receives packets in a thread as they come, and reconnects when the source is lost."""
 
     def __init__(
-        self, connection: Connection, connect: Connect, address: Address, reading: InputOptions
+        self, connection: Connection, connect: Connect, address: Address, options: InputOptions
     ) -> None:
         super().__init__(connection)
-        self._connect, self._address, self._reading = connect, address, reading
+        self._connect, self._address, self._options = connect, address, options
         self._tracks, self._playlist = connection.tracks, connection.segmented
         usual = LOST_DEVICE_SECONDS if address.kind == "device" else protocols.RECONNECT_SECONDS
-        self._reconnect_seconds = usual if reading.reconnect is None else reading.reconnect
+        self._reconnect_seconds = usual if options.reconnect is None else options.reconnect
         self._queue, self._stop = PacketQueue(may_skip=not self._playlist), threading.Event()
         self._thread: threading.Thread | None = None
         self._error: BaseException | None = None
@@ -156,7 +156,7 @@ class LiveReader(PacketReader):
         if self._address.kind == "device" or connection.is_spent:
             return True
         like_a_file = self._address.protocol.web or self._queue.ran_ahead
-        return like_a_file and self._reading.reconnect is None
+        return like_a_file and self._options.reconnect is None
 
     def _reconnect(self) -> bool | None:
         """Returns True if the source replays old data, False if not, and None if it stays away."""
@@ -196,7 +196,7 @@ class LiveReader(PacketReader):
             return
         if not isinstance(error, Unreachable):
             self.failure = f"{reason}; gave up: {error}"
-        elif lost.error or self._reading.duration:
+        elif lost.error or self._options.duration:
             self.failure = outcome
         else:
             log.warning("%s: %s", self._address.name, outcome)

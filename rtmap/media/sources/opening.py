@@ -28,29 +28,29 @@ _LONG_PROBE = {"analyzeduration": "120000000", "probesize": str(200 << 20)}
 _FINAL_ERRORS = (av.ProtocolNotFoundError, av.HTTPUnauthorizedError, av.HTTPForbiddenError)
 
 
-def _options(address: Address, reading: InputOptions, silence: float) -> dict[str, str]:
-    options = cameras.capture_options(
-        address.format, reading.size, reading.pixel_format, reading.rate
+def _options(address: Address, options: InputOptions, silence: float) -> dict[str, str]:
+    settings = cameras.capture_options(
+        address.format, options.size, options.pixel_format, options.rate
     )
-    options |= address.protocol.reading
-    options |= protocols.trust(address.scheme)
+    settings |= address.protocol.on_input
+    settings |= protocols.trust(address.scheme)
     if address.kind == "url":
-        options[address.protocol.silence_option] = str(round(silence * 1e6))
-    options["merge_pmt_versions"] = "1"  # A broadcast's tracks may move to other PIDs.
-    options["pattern_type"] = "none"  # A % in a still's name is literal.
+        settings[address.protocol.silence_option] = str(round(silence * 1e6))
+    settings["merge_pmt_versions"] = "1"  # A broadcast's tracks may move to other PIDs.
+    settings["pattern_type"] = "none"  # A % in a still's name is literal.
     if address.kind in ("file", "pipe"):
         # A playlist in a local file must not make rtmap contact anything.
-        options["protocol_whitelist"] = "file,pipe,crypto,data"
+        settings["protocol_whitelist"] = "file,pipe,crypto,data"
     if LivePolicy(address).probes_briefly:
         # Probing ends once every track has appeared. Audio may start up to 2 s late.
-        options |= {"analyzeduration": "2000000", "fpsprobesize": "0"}
+        settings |= {"analyzeduration": "2000000", "fpsprobesize": "0"}
     if address.format in _HEADERLESS or address.kind == "device":
-        options["probesize"] = "32"
-    if address.scheme in ("rtsp", "rtsps") and "rtsp_transport" in (reading.settings or ()):
-        del options["rtsp_flags"]
-    if "listen" in (reading.settings or {}).get("rtsp_flags", ""):
-        options["listen_timeout"] = "86400"  # FFmpeg refuses its own default as out of range.
-    return options
+        settings["probesize"] = "32"
+    if address.scheme in ("rtsp", "rtsps") and "rtsp_transport" in (options.settings or ()):
+        del settings["rtsp_flags"]
+    if "listen" in (options.settings or {}).get("rtsp_flags", ""):
+        settings["listen_timeout"] = "86400"  # FFmpeg refuses its own default as out of range.
+    return settings
 
 
 def _widen_pipe(descriptor: int) -> None:
@@ -71,19 +71,19 @@ def hint(address: Address, error: Exception) -> str:
     return ""
 
 
-def _refusal(address: Address, reading: InputOptions, error: Exception) -> RtmapError:
+def _refusal(address: Address, options: InputOptions, error: Exception) -> RtmapError:
     # An error from opening the input has a file name. A hardware decoder's has none.
     opening = isinstance(error, RtmapError | TimeoutError) or getattr(error, "filename", None)
-    if reading.hwaccel and not opening:
+    if options.hwaccel and not opening:
         return RtmapError(
-            f"cannot decode {address.name} with {reading.hwaccel}: {cause(error)} "
+            f"cannot decode {address.name} with {options.hwaccel}: {cause(error)} "
             "(is its hardware present? without --hwaccel, the CPU decodes)"
         )
     if getattr(error, "errno", None) == errno.EBUSY and address.kind == "file":
         # FFmpeg's Y4M demuxer gives EBUSY for a size that it refuses.
         return RtmapError(f"cannot read {address.name}: {BAD_SIZE}")
     failure = RtmapError(f"{address.failure('read', error)}{hint(address, error)}")
-    if reading.settings and isinstance(error, ValueError | av.OptionNotFoundError):
+    if options.settings and isinstance(error, ValueError | av.OptionNotFoundError):
         failure = RtmapError(f"{failure} (are the input options' values right?)")
     return failure if isinstance(error, _FINAL_ERRORS) else Unreachable(str(failure))
 
@@ -97,29 +97,29 @@ def or_timeout(address: Address, error: Exception, since: float, limit: float) -
 
 
 def open_video(
-    address: Address, reading: InputOptions, timeout: float | None, silence: float
+    address: Address, options: InputOptions, timeout: float | None, silence: float
 ) -> tuple[av.container.InputContainer, av.VideoStream]:
     """Returns the open container and its main video stream.
 
     `timeout` limits the opening of a server or device, and `silence` each wait on a socket.
     """
-    for name in reading.settings or ():
+    for name in options.settings or ():
         if not ffmpeg_abi.is_option(name):
             raise UsageError(f"FFmpeg has no input option {name!r}")
     if address.descriptor is not None:
         _widen_pipe(address.descriptor)
     limits = {"url": (timeout, _BACKSTOP_SECONDS), "device": (timeout, None)}
     for probe in ({}, _LONG_PROBE):
-        hardware = reading.hwaccel and HWAccel(reading.hwaccel, allow_software_fallback=False)
+        hardware = options.hwaccel and HWAccel(options.hwaccel, allow_software_fallback=False)
         began = time.monotonic()
         with contextlib.ExitStack() as stack:
             try:
-                options = _options(address, reading, silence) | probe | dict(reading.settings or {})
+                given = dict(options.settings or {})
                 container = av.open(
                     address.url,
                     format=address.format,
                     options={"max_pixels": str(MAX_PIXELS)},
-                    container_options=options,
+                    container_options=_options(address, options, silence) | probe | given,
                     timeout=limits.get(address.kind),
                     hwaccel=hardware or None,
                     **ANY_TAGS,
@@ -128,7 +128,7 @@ def open_video(
                 stream = selection.main_video(container)
             except (av.FFmpegError, OSError, RtmapError, RuntimeError) as error:
                 reason = or_timeout(address, error, began, min(timeout or math.inf, silence))
-                raise _refusal(address, reading, reason) from None  # The error quotes the URL.
+                raise _refusal(address, options, reason) from None  # The error quotes the URL.
             if probe or address.kind != "file" or not _has_unknown_audio(container):
                 stack.pop_all()
                 break

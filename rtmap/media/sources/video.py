@@ -40,8 +40,8 @@ _TIMED_FRAMES = 16
 class VideoSource(Source):
     _midway = False
 
-    def __init__(self, address: Address, reading: InputOptions) -> None:
-        self.address, self._reading, self.length = address, reading, reading.duration
+    def __init__(self, address: Address, options: InputOptions) -> None:
+        self.address, self._options, self.length = address, options, options.duration
         self._reader = PacketReader(self._first_connection())
         try:
             self._describe(self._reader.connection)
@@ -52,11 +52,11 @@ class VideoSource(Source):
 
     def _connect(self, timeout: float | None) -> Connection:
         if self.address.format in cameras.V4L2:
-            return Camera(self.address, self._reading)
-        return Demuxer(self.address, self._reading, timeout)
+            return Camera(self.address, self._options)
+        return Demuxer(self.address, self._options, timeout)
 
     def _first_connection(self) -> Connection:
-        address, wait_seconds = self.address, self._reading.reconnect
+        address, wait_seconds = self.address, self._options.reconnect
         if address.protocol.connectionless and wait_seconds is None:
             seconds = protocols.CONNECT_SECONDS
             return wait_for(self._connect, address, seconds, threading.Event())
@@ -73,7 +73,7 @@ class VideoSource(Source):
             raise RtmapError(f"{error}; gave up after waiting {wait_seconds:g} s for it") from None
 
     def _describe(self, connection: Connection) -> None:
-        address, start = self.address, self._reading.start
+        address, start = self.address, self._options.start
         self.live = not connection.stored
         self.segmented = connection.segmented
         self.codec, self.is_still = connection.video.codec or "", connection.is_still
@@ -99,12 +99,12 @@ class VideoSource(Source):
             self._start(connection)
 
     def _find_times(self, connection: Connection) -> None:
-        start, begins = self._reading.start, connection.begins
+        start, begins = self._options.start, connection.begins
         frames = connection.look_ahead()
         if not frames and connection.error:
             raise RtmapError(f"cannot read {self.address.name}: {connection.error}")
         coded = fraction(connection.video.decoder.framerate)
-        stated_rates = (*connection.rates, coded, self._reading.rate or Fraction(0))
+        stated_rates = (*connection.rates, coded, self._options.rate or Fraction(0))
         if not self.live or not any(map(rates.is_rate, stated_rates)):
             frames = connection.look_ahead(1 if self.is_still else _TIMED_FRAMES)
         times = [time for item in frames if (time := item.pts) is not None]
@@ -127,7 +127,7 @@ class VideoSource(Source):
     def _start(self, connection: Connection, decode: bool = True) -> None:
         self._reader = PacketReader(connection)
         if self._policy.reconnects:
-            self._reader = LiveReader(connection, self._connect, self.address, self._reading)
+            self._reader = LiveReader(connection, self._connect, self.address, self._options)
         self._clock = Clock(self.origin, self._grid, 1 / self.rate, self._may_jump)
         self._losses = Losses(self.codec)
         self._ahead: list[Item] = []
@@ -150,15 +150,15 @@ class VideoSource(Source):
                 self._ahead.append(item)
                 if isinstance(item, av.VideoFrame):
                     self.first, time = item, (item.pts or 0) * self.time_base + self.origin
-                    self.passed_over = time - self._opens if self._reading.start else Fraction(0)
+                    self.passed_over = time - self._opens if self._options.start else Fraction(0)
                     return
         except RtmapError as error:
             raise self.address.failure("read", error) from error
         reason = self._reader.failure or "no frame of it could be decoded"
         if not self._had_size:
             reason += f": {BAD_SIZE}"
-        if self._reading.start and self._losses.frames:
-            reason = f"it ends before the start time, {float(self._reading.start):g} s"
+        if self._options.start and self._losses.frames:
+            reason = f"it ends before the start time, {float(self._options.start):g} s"
         raise RtmapError(f"cannot read {self.address.name}: {reason}")
 
     def restart(self, seconds: Fraction | None = None, decode: bool = True) -> None:
@@ -169,7 +169,7 @@ class VideoSource(Source):
         self._reader.close()
         self._midway = seconds is not None
         connection = self._connect(protocols.CONNECT_SECONDS)
-        if seconds is not None or self._reading.start:
+        if seconds is not None or self._options.start:
             # Broadcast streams have no index, so a seek may land after the keyframe that is needed.
             target = self.origin + (seconds or 0) - (_LATE_START_SECONDS if self._may_jump else 0)
             if target > connection.begins:
@@ -186,7 +186,7 @@ class VideoSource(Source):
     def _make_trim(self) -> Trim:
         slack = self._reader.connection.time_base / 2
         return Trim(
-            -slack if self._reading.start or self._cut_in else None,
+            -slack if self._options.start or self._cut_in else None,
             self._begins + self.length - slack if self.length else None,
             self.live,
             any(track.kind in ("audio", "subtitle") for track in self.tracks),
@@ -203,7 +203,7 @@ class VideoSource(Source):
             if self._sampled:
                 connection.refresh()
                 for item in connection.look_ahead():
-                    self.origin = (item.pts or Fraction(0)) + (self._reading.start or 0)
+                    self.origin = (item.pts or Fraction(0)) + (self._options.start or 0)
                 self._start(connection)
             self._reader.begin()
             while self._ahead:

@@ -19,9 +19,9 @@ class Watch:
         self._address, self._warns, self._last = address, warns, 0.0
 
     @classmethod
-    def opening(cls, address: Address, reading: InputOptions) -> "Watch":
+    def opening(cls, address: Address, options: InputOptions) -> "Watch":
         """Watches the opening of an input, unless its retries give their own warning."""
-        retried = LivePolicy(address).retries_opening and reading.reconnect
+        retried = LivePolicy(address).retries_opening and options.reconnect
         return cls(address, lambda: address.live and not retried)
 
     @classmethod
