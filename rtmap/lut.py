@@ -30,6 +30,7 @@ _GREY = np.full((16, 16, 3), 0.18, np.float32)
 def _measure(clip: Source, options: MapperOptions) -> tuple[Signal, Thumbnail]:
     """Samples frames from all over the clip, without their black bars, into one thumbnail."""
     first = Input.of_frame(clip.first, options.overrides)
+    first.log_colour()
     for note in first.notes:
         log.info("%s", note)
     look, parts = Look(options, style_of(first.signal)), list[Thumbnail]()
@@ -102,7 +103,6 @@ def table(options: MapperOptions, size: int, clip: Source | None) -> tuple[Signa
     overrides = Overrides(signal.transfer, signal.primaries)
     given = Input.of_array(lattice.reshape(size, size * size, 3), overrides)
     result = pictures.new_array(size * size, size, 16)
-    given.log_colour()
     # A conversion's own kernels fill the table, so that the two cannot differ.
     Pipeline(options).map_as(given, look, scene, pictures.from_array(result))
     return signal, result.reshape(-1, 3) / 65535

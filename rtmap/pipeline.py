@@ -60,6 +60,7 @@ class Pipeline:
         if self._stream is None or self._stream[0] != given.signal:
             given.log_colour()
             look = self._look_for(given.signal)
+            log.debug("look: %s", look)
             self._stream = given.signal, look, look.meter(given.signal)
         return self._stream[1:]
 

@@ -18,7 +18,7 @@ FOLDER = Path(__file__).parent
 NAMES = ("flash", "storm", "dawn")
 MOST_PIXELS = 5120 * 2880
 
-_STATE = fill("00" * 1020, 72)
+_STATE = fill("00" * 1040, 72)
 """The STATE buffer starts with these zeros. Otherwise it would be uninitialised."""
 
 Parameter = tuple[str, float, float, float, str]

@@ -95,6 +95,7 @@ class Job:
         obstacle = next((text for text, holds in obstacles.items() if holds), None)
         if obstacle and asked:
             log.warning("--lookahead has no effect: %s", obstacle)
+        log.debug("look-ahead: %s", f"none, as {obstacle}" if obstacle else f"{seconds:g} s")
         if obstacle or not seconds:
             return at_once(mapping(mapper, geometry, look.paper))
         useful = max(look.smoothing_seconds, DEFAULT_LOOKAHEAD_SECONDS)

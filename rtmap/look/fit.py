@@ -65,7 +65,7 @@ class Grade(NamedTuple):
 
     curve: Divisor
     shoulder: float
-    heat: float
+    heat: float = 1.0
 
 
 def _clamp(x: float, low: float, high: float) -> float:
@@ -112,7 +112,7 @@ def for_graded(fitted: Curve, key: float, adaptation: float, exposure: float) ->
     reach = min(reach * floor, 1)
     slope = (1 - reach) / (1 - knee * reach)
     shoulder = _HIGHEST_SHOULDER - 4 * _SHOULDER_ROOM * slope * (1 - slope)
-    return Grade(Divisor(floor, floor * (1 - slope * knee), slope), shoulder, 1 / max(floor, 1))
+    return Grade(Divisor(floor, floor * (1 - slope * knee), slope), shoulder)
 
 
 def for_log(key: float, adaptation: float, exposure: float) -> Grade:

@@ -62,6 +62,14 @@ class Look:
         self.cautious = operator.cautious
         self.unchanged = Rendering(_UNCHANGED, Finish(self._exposure), _PLAIN, Display(SDR_GAMMA))
 
+    def __str__(self) -> str:
+        if self.passes_through:
+            return "none, since SDR passes through"
+        why = " (auto, for this kind of source)" * (self._options.operator == "auto")
+        times = {"adaptation": self._adaptation, "smoothing": self._options.smoothing_seconds}
+        values = ", ".join(f"{name} {value}" for name, value in (self._settings | times).items())
+        return f"{self._operator.name}{why}; {values}"
+
     def meter(self, signal: Signal) -> Meter:
         seconds, coarse = self._options.smoothing_seconds, self.samples is not None
         return Meter(signal, seconds, self._options.paper, coarse, fit.fit, fit.SLACK)

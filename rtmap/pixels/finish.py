@@ -30,8 +30,9 @@ _HOT_LUMINANCE, _PURE_HOT_LUMINANCE = 1.5, 3.4
 colour at the second, which is just over a yellow sign of 600 cd/m²."""
 _PURE_SHARE = 0.04
 """A colour is pure as far as its smallest channel is under this share of its largest; 0..1."""
-_HEAT_RATE = 0.1
-"""A colour takes this much white for each further unit of luminance. With 0, fire is flat."""
+_HEAT_RATE, _HEAT_ONSET = 0.1, 0.6
+"""A colour takes this much white for each further unit of luminance; with 0, fire is flat. The
+rate builds up by the second number for each unit, or a core would have a hard edge."""
 _PALING_RATE = 2.0
 """A colour takes this much white for each unit of light over the shoulder, times its smallest
 channel's share. With 0, a bright sky is flat."""
@@ -178,7 +179,7 @@ def _paled(arithmetic: Arithmetic, look: Finish, black: Values, *given: Values) 
     start = np.maximum(top * _PURE_HOT_LUMINANCE - least * purity_rate, top * _HOT_LUMINANCE)
     luminance = (dot(LUMA_WEIGHTS["bt709"], light) - black) * (value * look.heat)
     heat = at_least(luminance - start, 0)
-    white = over * least * _PALING_RATE + heat * _HEAT_RATE
+    white = over * least * _PALING_RATE + heat * np.minimum(heat * _HEAT_ONSET, 1) * _HEAT_RATE
     bend = over + (1 - look.knee)
     inverse = arithmetic.divide(1, (top + white) * bend)
     # The bounds make the gain exactly 1 where nothing is to change, however rough the division.

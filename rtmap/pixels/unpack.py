@@ -37,11 +37,12 @@ GAMUT_KNEE = 0.002
 """Wide-gamut colours are compressed where their smallest channel is under this share of their
 largest. Less would leave flat patches outside BT.709; more would pale colours inside it."""
 _NO_KNEE = 1e-6
-_BLUE_FOR_RED, _BLUE_FOR_OTHERS = 0.35, 0.72
+_BLUE_FOR_RED, _BLUE_FOR_OTHERS = 0.28, 0.42
 """A colour loses this much blue for each unit of negative red, and of negative green or blue. The
-edges of BT.2020 and P3 then keep their hue, as CAM16 and ACES 2 measure it."""
-_GREEN_FOR_RED = 0.8
-"""A deep blue gains this much green for each unit of negative red, or it would turn purple."""
+edges of BT.2020 and P3 then keep their hue, as CAM16 measures it."""
+_GREY_ONSET = 0.1
+"""A colour that lies this share of its largest channel outside gets half of the grey that it lacks.
+With 0, a channel near zero rises so steeply that deep blue light breaks into patches."""
 _GREY_KEPT = 0.4
 """This share (0..1) of the added grey brightens a colour, so that colours which differ only in
 purity stay distinct."""
@@ -264,18 +265,20 @@ def _log(e: Values, curve: logs.LogCurve) -> Values:
 
 
 def _into_gamut(knee: Values, red: Values, green: Values, blue: Values, value: Values) -> Colour:
-    """Adds grey until no channel is negative, and keeps the hue.
+    """Raises the smallest channel to just over zero, and the others as far as keeps the hue.
 
-    Grey alone would turn red to magenta and green to mint (the Abney effect), so a colour with
-    little blue first loses some. A smallest channel m under the edge becomes edge² / (2·edge − m),
-    which is smooth at the edge, and above zero however far out the colour lies.
+    A smallest channel m under the edge becomes edge² / (2·edge − m), which is smooth at the edge,
+    and above zero however far out the colour lies. The others get grey. Grey alone would turn red
+    to magenta and green to mint (the Abney effect), so a colour with little blue gets less blue.
     """
+    edge = value * knee
+    beyond = np.maximum(edge - smallest([red, green, blue]), 0)
+    floor = edge - edge * beyond / (edge + beyond)
+    share = beyond / (value * _GREY_ONSET + beyond)
     no_red, no_other = at_least(red * -1, 0), at_least(np.minimum(green, blue) * -1, 0)
-    outside = no_red * _BLUE_FOR_RED + no_other * _BLUE_FOR_OTHERS
+    outside = (no_red * _BLUE_FOR_RED + no_other * _BLUE_FOR_OTHERS) * share
     blue = blue - at_least(outside - at_least(blue, 0), 0)
-    green = green + at_least(no_red * _GREEN_FOR_RED - at_least(green, 0), 0)
-    beyond = np.maximum(value * knee - smallest([red, green, blue]), 0)
-    grey = beyond * beyond / (value * knee + beyond)
+    grey = beyond * share
     unwanted = grey * (1 - _GREY_KEPT)
     gain = 1 - unwanted / (unwanted + value)
-    return [(x + grey) * gain for x in (red, green, blue, value)]
+    return [np.maximum(x + grey, floor) * gain for x in (red, green, blue, value)]

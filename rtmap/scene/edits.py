@@ -78,7 +78,7 @@ class EditDetector:
         self._before: _Before | None = None
         self._time: float | None = None
         self._seconds = NOMINAL_FRAME_SECONDS
-        self._clock = self._motion = 0.0
+        self._clock = self._motion = self._last_shape = 0.0
         self._trend: Floats = np.zeros(0, np.float32)
         """The trend is each cell's recent change, in stops a second."""
 
@@ -117,8 +117,11 @@ class EditDetector:
         level = float(np.sort(change, None)[change.size // 2])
         shape, usual = _mean_size(change - level), self._motion
         self._motion = shape + (usual - shape) * keep
-        least_shape = max(_CUT_SHAPE_STOPS, _CUT_OVER_MOTION * usual)
-        return abs(level) > _CUT_LEVEL_STOPS or shape > least_shape
+        # The last frame counts too, since the mean lags behind a pan that has just begun.
+        least_shape = max(_CUT_SHAPE_STOPS, _CUT_OVER_MOTION * max(usual, self._last_shape))
+        cut = abs(level) > _CUT_LEVEL_STOPS or shape > least_shape
+        self._last_shape = 0.0 if cut else shape
+        return cut
 
     def _pace(self, change: Floats, keep: float) -> float:
         """In a fade or a dissolve, much of the picture goes on changing in one pattern.

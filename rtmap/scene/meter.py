@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from ..colour.signal import Signal
-from ..pixels.maths import mix
 from ..pixels.picture import Area, Picture
 from ..pixels.sampling import Thumbnail
 from . import light
@@ -61,10 +60,9 @@ class Meter:
     ) -> None:
         """`fit` gives graded video's curve, and `slack` how far each of its numbers may be held."""
         self._slack = slack
-        self._fitted: Sequence[float] = ()
         self._signal, self._paper, self._coarse, self._fit = signal, paper, coarse, fit
         self._edits = EditDetector(follows_fades=signal.graded)
-        self._bars, self._history = Smoother(smoothing_seconds), Smoother(smoothing_seconds)
+        self._measured, self._history = Smoother(smoothing_seconds), Smoother(smoothing_seconds)
 
     def read(self, picture: Picture, thumbnail: Thumbnail, time: float | None) -> Scene:
         """Measures and smooths a frame, without looking ahead."""
@@ -80,18 +78,15 @@ class Meter:
         found = light.active_area(levels, black)
         signature = light.signature(light.crop(levels, found or light.WHOLE), black)
         step = self._edits.step(time, signature)
-        self._bars.advance(step._replace(pace=1.0))
-        area = self._bars.follow_area(found, levels, black)
+        self._measured.advance(step._replace(pace=1.0))
+        area = self._measured.follow_area(found, levels, black)
         area = area if self._coarse else light.WHOLE  # A crop would move maps of single pixels.
         thumbnail = light.crop(thumbnail, area)
         measured = light.measure(thumbnail[3], black, self._signal.graded)
         tones = percentiles(thumbnail[4]) if self._signal.graded else None
         size = picture.height * (area[2] - area[0]), picture.width * (area[3] - area[1])
-        fitted = self._fit(tones) if tones else ()
-        if step.fading_out:
-            pairs = zip(fitted, self._fitted, strict=True)
-            fitted = [mix(new, old, step.fading_out) for new, old in pairs]
-        self._fitted, targets = fitted, (measured.log_target, *fitted)
+        curve = self._measured.keep_through_fade(self._fit(tones) if tones else ())
+        targets = (measured.log_target, *curve)
         return Measurement(thumbnail, area, size, step, measured, tones, targets)
 
     def smooth(

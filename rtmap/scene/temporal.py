@@ -20,6 +20,8 @@ _FASTEST_PACE = 4.0
 """A filter sheds its earlier lag at most this much faster in a fade, or the picture would jump."""
 _HOLD_TIME_CONSTANTS, _LONGEST_HOLD_SECONDS = 6, 5.0
 """A curve is held at its mean over this span. A cluster's pieces read further back than this."""
+_RELEASE_SECONDS = 0.25
+"""A curve that a fade has held is let go with this time constant. Less would brighten a dissolve."""
 _WINDOW_TAPER = 0.25
 """A window's weights fall to zero over this share of its reach."""
 
@@ -58,6 +60,17 @@ class Smoother:
     def _kept(time_constant: float, step: Transition) -> float:
         elapsed = min(_elapsed(step), step.seconds * _FASTEST_PACE)
         return math.exp(-elapsed / time_constant) if time_constant > 0 else 0.0
+
+    def keep_through_fade(self, values: Sequence[float]) -> list[float]:
+        """Keeps the values as they were during a fade to black, which following them would undo.
+
+        They are let go by degrees, since the fade may turn out to be a dissolve to a dark scene.
+        """
+        rest = math.exp(-self._step.seconds / _RELEASE_SECONDS) if self._seconds else 0.0
+        last = zip(values, *self._state.get("fading", (values, values)), strict=True)
+        kept = [mix(x + (old - own) * rest, old, self._step.fading_out) for x, own, old in last]
+        self._state["fading"] = values, kept
+        return kept
 
     def follow_centred(self, values: Sequence[float], ahead: Frames, reach: float) -> list[float]:
         """Averages over `reach` seconds of the shot on either side of this frame, which has no lag.

@@ -14,12 +14,11 @@ vec3 to_light(vec4 coded) {
 vec3 to_bt709(vec4 coded) {
     vec3 rgb = to_light(coded) * mat3(${TO_BT709});
     float value = max(max(rgb.r, rgb.g), max(rgb.b, 1e-9)), edge = value * ${GAMUT_KNEE};
-    float outside = dot(max(-vec2(rgb.r, min(rgb.g, rgb.b)), 0.0), vec2(${BLUE_FOR_RED}, ${BLUE_FOR_OTHERS}));
-    rgb.b -= max(outside - max(rgb.b, 0.0), 0.0);
-    rgb.g += max(-rgb.r * ${GREEN_FOR_RED} - max(rgb.g, 0.0), 0.0);
     float beyond = max(edge - min(min(rgb.r, rgb.g), rgb.b), 0.0);
-    float grey = beyond * beyond / (edge + beyond);
-    return (rgb + grey) * value / (value + grey * (1.0 - ${GREY_KEPT}));
+    float share = beyond / (value * ${GREY_ONSET} + beyond), grey = beyond * share;
+    float outside = dot(max(-vec2(rgb.r, min(rgb.g, rgb.b)), 0.0), vec2(${BLUE_FOR_RED}, ${BLUE_FOR_OTHERS}));
+    rgb.b -= max(outside * share - max(rgb.b, 0.0), 0.0);
+    return max(rgb + grey, edge * edge / (edge + beyond)) * value / (value + grey * (1.0 - ${GREY_KEPT}));
 }
 
 float largest(vec3 rgb) { return max(max(rgb.r, rgb.g), max(rgb.b, 1e-9)); }

@@ -107,7 +107,8 @@ bool advance() {
         for (int i = 0; i < 64; i++) signature_before[i] = signature[i];
     }
     bool cut = abs(middle_change) > ${CUT_LEVEL_STOPS}
-        || shape > max(${CUT_SHAPE_STOPS}, ${CUT_OVER_MOTION} * motion);
+        || shape > max(${CUT_SHAPE_STOPS}, ${CUT_OVER_MOTION} * max(motion, last_shape));
+    last_shape = cut ? 0.0 : shape;
     motion = mix(shape, motion, exp(-seconds / ${MOTION_SECONDS}));
     find_pace(cut);
     return !cut;
@@ -180,7 +181,10 @@ ${fit}
 // Smooths as rtmap/scene/temporal.py does, but the long mean that holds the curve is a filter.
 void plan(Percentiles tones) {
     float kept = keep > 0.0 ? pow(keep, min(pace, ${FASTEST_PACE})) : 0.0;
-    vec4 fitted = vec4(mix(fit(tones), targets.xyz, fading_out), target_key);
+    vec3 own_fit = fit(tones);
+    vec3 released = own_fit + (keep > 0.0 ? faded.xyz * exp(-seconds / ${RELEASE_SECONDS}) : vec3(0));
+    vec4 fitted = vec4(mix(released, targets.xyz, keep > 0.0 ? fading_out : 0.0), target_key);
+    faded.xyz = fitted.xyz - own_fit;
     lags = (lags + (targets - fitted) / pace) * kept;
     targets = fitted;
     vec4 smoothed = fitted + lags;

@@ -14,6 +14,7 @@ ${parameters}
 //!VAR vec4 held_before
 //!VAR vec4 logs
 //!VAR vec4 logs_before
+//!VAR vec4 faded
 //!VAR vec3 curve
 //!VAR float shoulder
 //!VAR vec2 limits
@@ -24,6 +25,7 @@ ${parameters}
 //!VAR float own
 //!VAR float motion
 //!VAR float motion_before
+//!VAR float last_shape
 //!VAR float flash_age
 //!VAR float last_time
 //!VAR float maps_keep
@@ -101,7 +103,8 @@ ${tone}
     float top = value * gain, least = min(min(shown.r, shown.g), shown.b);
     float over = max(top - shoulder, 0.0), paleness = min(least / top / ${PURE_SHARE}, 1.0);
     float hot = mix(${PURE_HOT_LUMINANCE}, ${HOT_LUMINANCE}, paleness);
-    float heat = max(dot(rgb, vec3(0.2126, 0.7152, 0.0722)) / max(curve.x, 1.0) - hot, 0.0) * top;
+    float heat = max(dot(rgb, vec3(0.2126, 0.7152, 0.0722)) - hot, 0.0) * top;
+    heat *= min(heat * ${HEAT_ONSET}, 1.0);
     float white = over * least * ${PALING_RATE} + heat * ${HEAT_RATE};
     float lack = (top - shown.b) / (top + white);
     shown.b -= white * ${BLUE_LAG} * lack * lack;

@@ -91,8 +91,19 @@ def test_saturated_colours_keep_their_hue_and_gradation(primaries):
         frame = clips.frame(picture, primaries=primaries, given=primaries)
         found = finely_mapped(frame).reshape(6, 16, 12, 16, 3)[:, 4:-4, :, 4:-4].mean(axis=(1, 3))
         turn = hue_degrees(shown_light(found), "bt709") - hue_degrees(patches, primaries)
-        assert abs((turn + 180) % 360 - 180).max() < 2
+        turn = abs((turn + 180) % 360 - 180).max(axis=1)
+        # BT.2020's blue stays near BT.709's, as the next test needs.
+        assert turn[0] < (9 if primaries == "bt2020" else 2)
+        assert turn[1:].max() < 2
         assert abs(np.diff(found, axis=1)).max(axis=2).min() > 0.25
+
+
+def test_deep_blue_light_does_not_break_into_patches():
+    """A little red takes BT.2020's blue into BT.709, which must not darken it much."""
+    ramp = np.zeros((16, 256, 3))
+    ramp[..., 0], ramp[..., 2] = np.linspace(0, 6, 256), 60
+    luma = finely_mapped(clips.frame(ramp, given="bt2020"))[..., 0].mean(axis=0)
+    assert (np.maximum.accumulate(luma) - luma).max() < 14
 
 
 def test_skin_keeps_its_hue_at_every_level():

@@ -50,4 +50,4 @@ def default_look(light, sampled):
     value = light.max(-1)
     key = np.minimum(value + mean - k * value, 1.5 * value)
     tone = value / np.maximum(offset + slope * key, floor)
-    return video.paled(light, tone, shoulder, value / max(floor, 1))
+    return video.paled(light, tone, shoulder, value)

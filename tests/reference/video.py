@@ -101,18 +101,16 @@ def left_sited(chroma, down, across):
 
 
 def into_gamut(rgb, knee=0.002):
-    """Blue is taken and green is given for the hue's sake, and then grey is added."""
+    """Takes blue for the hue's sake, adds grey, and raises what is still too low."""
     red, green, blue = np.moveaxis(rgb, -1, 0)
-    value = np.maximum(rgb.max(-1, keepdims=True), 1e-14)
-    outside = -0.35 * np.minimum(red, 0) - 0.72 * np.minimum(green, blue).clip(None, 0)
-    blue, green = (
-        blue - (outside - blue.clip(0)).clip(0),
-        green + (-0.8 * red - green.clip(0)).clip(0),
-    )
-    rgb = np.stack([red, green, blue], -1)
-    low, edge = rgb.min(-1, keepdims=True), value * knee
-    grey = np.where(low < edge, edge**2 / (2 * edge - np.minimum(low, edge)) - low, 0)
-    return (rgb + grey) * value / (value + 0.6 * grey)
+    value = np.maximum(rgb.max(-1), 1e-14)
+    edge = value * knee
+    low = np.minimum(rgb.min(-1), edge)
+    share = (edge - low) / (edge - low + 0.1 * value)
+    outside = -0.28 * np.minimum(red, 0) - 0.42 * np.minimum(green, blue).clip(None, 0)
+    blue, grey = blue - (outside * share - blue.clip(0)).clip(0), (edge - low) * share
+    raised = np.maximum(np.array([red, green, blue]) + grey, edge**2 / (2 * edge - low))
+    return np.moveaxis(raised * value / (value + 0.6 * grey), 0, -1)
 
 
 def paled(colour, tone, shoulder, value):
@@ -120,7 +118,7 @@ def paled(colour, tone, shoulder, value):
     ratios = colour / np.maximum(colour.max(-1, keepdims=True), 1e-14)
     over, paleness = np.maximum(tone - shoulder, 0), ratios.min(-1)
     heat = value * (ratios @ LUMA["bt709"]) - np.interp(paleness, (0, 0.04), (3.4, 1.5))
-    white = 2 * over * paleness + 0.1 * heat.clip(0)
+    white = 2 * over * paleness + 0.1 * heat.clip(0) * np.minimum(0.6 * heat * tone, 1)
     ratios[..., 2] -= 0.45 * white * ((1 - ratios[..., 2]) / (1 + white)) ** 2
     top = np.minimum(tone, shoulder) + over / (1 + over / (1 - shoulder))
     return (ratios + white[..., None]) * (top / (1 + white))[..., None]
