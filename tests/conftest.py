@@ -1,3 +1,5 @@
+"""This module orders and samples the tests, and holds the fixtures that many files use."""
+
 import gc
 import itertools
 import os
@@ -40,9 +42,10 @@ FIRST = (
 def pytest_collection_modifyitems(items):
     counts = defaultdict(itertools.count)
     for item in items:
-        sample = item.get_closest_marker("sample")
-        if sample and next(counts[item.function]) not in sample.args:
-            item.add_marker(pytest.mark.sweep)
+        if sample := item.get_closest_marker("sample"):
+            names = [value for value in item.callspec.params.values() if isinstance(value, str)]
+            if {next(counts[item.function]), *names}.isdisjoint(sample.args):
+                item.add_marker(pytest.mark.sweep)
     places = {f"tests/{name}": place for place, name in enumerate(FIRST)}
     items.sort(key=lambda item: places.get(item.nodeid.partition("::")[0], len(FIRST)))
     gc.freeze()  # Or every full search for garbage goes through all the modules and tests.

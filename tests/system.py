@@ -18,6 +18,7 @@ ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("RTMAP_TEST_DATA") or ROOT.parent / "shared" / "data")
 RTMAP = [sys.executable, "-m", "rtmap"]
 FFMPEG = [imageio_ffmpeg.get_ffmpeg_exe(), "-nostdin", "-v", "error", "-y"]
+EXHAUSTIVE = (pytest.mark.sweep, pytest.mark.exhaustive)
 
 LOG_ADDRESSES = """
 import os, sys
@@ -43,11 +44,11 @@ def require(present, what):
     return present
 
 
-def sampled(values, *sample):
-    """Parameters, of which all but those with a name in the sample are left to the sweep."""
+def sampled(values, *sample, rest=(pytest.mark.sweep,)):
+    """Makes parameters. Those not named in the sample get the marks in `rest`."""
     names = [getattr(value, "name", value) for value in values]
     return [
-        pytest.param(value, id=name, marks=[pytest.mark.sweep] * (name not in sample))
+        pytest.param(value, id=name, marks=() if name in sample else rest)
         for value, name in zip(values, names, strict=True)
     ]
 

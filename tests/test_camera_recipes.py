@@ -52,6 +52,7 @@ PHONE = [f"phone-sdr/IMG_000{name}" for name in ("1.png", "3.mp4", "4.mp4")]
         ("photos.md", "Photographs and screenshots", a_photograph, ["photo.jpg"]),
     ],
 )
+@pytest.mark.sample("log.md", "photos.md")
 def test_it_works_as_written(page, heading, prepare, results, rtmap_command):
     prepare()
     for program, *arguments in commands(page, heading):

@@ -4,6 +4,8 @@ import re
 import subprocess
 import sys
 
+import pytest
+
 from . import clips, screen, system
 
 
@@ -11,12 +13,14 @@ def demo(name, *arguments):
     return [sys.executable, system.ROOT / "demos" / f"{name}.py", *arguments]
 
 
+@pytest.mark.sweep
 def test_camera(display, tmp_path):
     source = clips.write(tmp_path / "in.mkv", clips.pan(5, transfer="sdr", format="yuv420p"))
     done = system.run(demo("camera", source), env=screen.environment(display), text=True)
     assert done.stdout == "5 frames\n"
 
 
+@pytest.mark.sweep
 def test_all_operators(display, tmp_path):
     options = {"env": screen.environment(display), "stdout": subprocess.PIPE, "text": True}
     with system.running(demo("all_operators"), **options) as process:
@@ -32,6 +36,7 @@ def test_all_operators(display, tmp_path):
         assert "the lamp ended at [30" in process.communicate()[0]
 
 
+@pytest.mark.sweep
 def test_smoothing(display):
     done = system.run(demo("smoothing", 30), env=screen.environment(display), text=True)
     off, on = map(float, re.findall(r"\d+\.\d", done.stdout))

@@ -25,6 +25,7 @@ def converted(rtmap_command, clip, *flags):
     ("transfer", "flags"),
     [("pq", []), ("hlg", ["--exposure", 1]), ("pq", ["--operator", "flash", "--set", "a=20"])],
 )
+@pytest.mark.sample(0)
 def test_the_fixed_curve(transfer, flags, rtmap_command):
     clip = clips.write("in.mkv", [clips.frame(NITS, transfer, "yuv444p10le")])
     rtmap_command("lut", "look.cube", "--input-transfer", transfer, *flags)
@@ -34,6 +35,7 @@ def test_the_fixed_curve(transfer, flags, rtmap_command):
 
 @pytest.mark.parametrize("name", ["s-log3", "apple-log"])
 @pytest.mark.parametrize("levels", ["full", "limited"])
+@pytest.mark.sample("s-log3")
 def test_log_in_either_range(name, levels, rtmap_command):
     clip = clips.write("in.mkv", [log_frame(SCENE, name, levels == "full")])
     rtmap_command("lut", "look.cube", "--input-transfer", name, "--input-range", levels)
@@ -42,6 +44,7 @@ def test_log_in_either_range(name, levels, rtmap_command):
 
 
 @pytest.mark.parametrize("flags", [[], ["--operator", "flash", "--paper"]])
+@pytest.mark.sample(0)
 def test_a_curve_fitted_to_a_clip(flags, rtmap_command):
     """Nothing in the scene is over white, for which the fixed curve keeps room."""
     light = np.pad(NITS.clip(0, 100) * 2, ((12, 12), (0, 0), (0, 0))) if not flags else NITS / 12

@@ -61,6 +61,7 @@ def test_each_kind_of_scene_is_fitted_alike(shade):
 
 
 @pytest.mark.parametrize("options", [":w=640:h=360", ":w=160:h=90", ":w=160:h=90:disable_linear=1"])
+@pytest.mark.sample(0)
 def test_hlg_with_the_players_scaling(options, shade):
     frames = [clips.frame(clips.shrunk(SCENE, 80).repeat(4, 0).repeat(4, 1).clip(0, 700), "hlg")]
     assert_alike(shade(frames, build.shader("storm"), options), frames, "storm")
@@ -69,6 +70,7 @@ def test_hlg_with_the_players_scaling(options, shade):
 @pytest.mark.parametrize(
     "options", [":colorspace=gbr:range=pc:format=gbrp", ":range=pc", ":format=yuv444p10le"]
 )
+@pytest.mark.sample(0)
 def test_other_outputs(options, shade):
     frame = clips.frame(SCENE, format="yuv444p10le")
     (found,) = shade([frame], build.shader("flash"), options)

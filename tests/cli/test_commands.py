@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 
 import rtmap
+from rtmap import compare
 from rtmap.bench import timing
+from rtmap.demo import showcase
 from rtmap.frames.pictures import side_data
 from rtmap.operators import OPERATORS
 from rtmap.quality import flicker, fsitm, tmqi
@@ -36,6 +38,15 @@ def test_probe_plots_cuts_but_not_flashes(opencv, rtmap_command):
     assert np.flatnonzero(red > 0.8) == pytest.approx(80 + 1090 * 20 / 29, abs=2)
 
 
+def test_compare_with_one_operator(opencv, clip, rtmap_command, monkeypatch):
+    monkeypatch.setattr(compare, "OPERATORS", ["flash"])
+    rows = json.loads(rtmap_command("compare", clip, "sheet.png", "--json").out)
+    released.assert_keys_kept("compare", rows)
+    assert [row["operator"] for row in rows] == ["no mapping", "auto", "flash"]
+    assert clips.picture("sheet.png").shape[1] >= 3 * 400
+
+
+@pytest.mark.sweep
 def test_compare(opencv, clip, rtmap_command):
     rows = json.loads(rtmap_command("compare", clip, "sheet.png", "--json").out)
     released.assert_keys_kept("compare", rows)
@@ -45,6 +56,17 @@ def test_compare(opencv, clip, rtmap_command):
     assert "exists" in rtmap_command("compare", clip, "sheet.png", status=1).err
 
 
+def test_a_small_demo(rtmap_command, monkeypatch):
+    monkeypatch.setattr(showcase, "FRAMES", 4)
+    monkeypatch.setattr(showcase, "_SIZE", (320, 180))
+    monkeypatch.setattr(showcase, "_TRACED_HEIGHT", 180)
+    rtmap_command("demo")
+    assert [frame.color_trc for frame in clips.read("rtmap-demo/hdr10.mp4")] == [16] * 4
+    assert [frame.color_trc for frame in clips.read("rtmap-demo/sdr.mp4")] == [1] * 4
+    assert clips.picture("rtmap-demo/before-after.png").shape[1] >= 2 * 320
+
+
+@pytest.mark.sweep
 def test_demo(rtmap_command):
     printed = rtmap_command("demo")
     hdr, sdr, picture = (
@@ -59,6 +81,15 @@ def test_demo(rtmap_command):
     assert (before == 255).mean() > 10 * (after == 255).mean()
 
 
+def test_a_quick_bench_without_peers(rtmap_command, monkeypatch):
+    monkeypatch.setattr(timing, "make_frames", lambda *_: clips.pan(2))
+    flags = ["--quick", "--no-peers", "--frames", 3, "--operator", "flash", "--json"]
+    mapped, _copied = json.loads(rtmap_command("bench", *flags).out)["results"]
+    assert mapped["name"] == "flash"
+    assert mapped["p99_ms"] > 0
+
+
+@pytest.mark.sweep
 def test_bench_reports_every_figure(rtmap_command, monkeypatch):
     make_frames, run = timing.make_frames, subprocess.run
 

@@ -38,6 +38,7 @@ def full_pipe():
     ("style", "redirection"),
     [("bar", "2>&1 | head -c 1"), ("json", ">/dev/full 2>&1"), ("bar", "<&- >&- 2>&-")],
 )
+@pytest.mark.sample(0)
 def test_the_file_is_finished(style, redirection, clip, tmp_path):
     shell(["convert", clip, tmp_path / "out.mp4", "--progress", style], redirection)
     assert len(clips.read(tmp_path / "out.mp4")) == 25

@@ -105,6 +105,7 @@ def test_the_keyword_with_json(clip, tmp_path, capfd):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs libc")
+@pytest.mark.sweep
 def test_a_flood_under_the_gil_does_not_hang():
     program = (
         "import ctypes, rtmap.cli, rtmap.cli.probe as probe; text = b'a line\\n' * 300_000\n"
@@ -133,6 +134,7 @@ def test_a_server_that_refuses_the_key(address, server, rtmap_command):
 
 
 @pytest.mark.parametrize("scheme", ["rtmp", "rtsp"])
+@pytest.mark.sample("rtsp")
 def test_a_stream_from_a_server_and_back(scheme, server, tmp_path):
     source, target = (server.url(scheme, f"live/s3cr3t{name}") for name in ("IN", "OUT"))
     with counterparts.sending(beacon.make(tmp_path / "a.mp4", 60, video=beacon.H264), source):
@@ -144,6 +146,7 @@ def test_a_stream_from_a_server_and_back(scheme, server, tmp_path):
     assert not [word for word in ("s3cr3t", "t0ken") if word in printed], printed
 
 
+@pytest.mark.sweep
 def test_ffmpeg_quotes_a_playpath_on_its_own(film):
     """When FFmpeg listens for RTMP, it quotes both its own key and the caller's."""
     host = f"127.0.0.1:{system.free_port()}"

@@ -60,6 +60,7 @@ def test_curves(name):
     [(name, None, None) for name in CAMERAS]
     + [("s-log3", "s-gamut3", "S-Gamut3"), ("c-log3", "bt2020", "ITU-R BT.2020")],
 )
+@pytest.mark.sample("s-log3")
 def test_gamuts(name, primaries, gamut):
     found = light_of(recorded(SCENE, name, gamut), name, primaries)
     assert found == pytest.approx(SCENE, rel=2e-3, abs=1e-4)
@@ -85,6 +86,7 @@ def shown(light, name, full=False, **look):
     return mapper.process(log_frame(light, name, full)).to_ndarray()
 
 
+@pytest.mark.sweep
 def test_one_scene_from_five_cameras_gives_one_picture():
     pictures = [shown(SCENE, name, full=number % 2) for number, name in enumerate(CAMERAS)]
     assert min(clips.psnr(a, b) for a in pictures for b in pictures) > 44
@@ -152,6 +154,7 @@ PANASONIC = (
         ("v-log", "v-gamut"),
     ],
 )
+@pytest.mark.sample("s-log3")
 def test_a_file_that_names_its_curve_needs_no_flag(name, primaries, rtmap_command):
     plain, named = movie(name), Path("named.mov")
     if name == "apple-log":

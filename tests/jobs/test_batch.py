@@ -45,6 +45,7 @@ def test_a_tree_is_mirrored_past_bad_files_and_done_only_once(clip, rtmap_comman
     assert "4 converted" in rtmap_command("convert", "in", "out", "-y").err
 
 
+@pytest.mark.sweep
 def test_every_file_is_accounted_for(clip, rtmap_command):
     Path("in/.cache").mkdir(parents=True)
     Path("elsewhere").mkdir()
@@ -74,6 +75,7 @@ def test_every_file_is_accounted_for(clip, rtmap_command):
     assert len(rtmap_command("convert", "in", "out", "-q").err.splitlines()) == 2
 
 
+@pytest.mark.sweep
 def test_the_writing_options_reach_each_video(clip, rtmap_command):
     Path("in").mkdir()
     audio = ["-f", "lavfi", "-i", "sine=d=1", "-map", "0", "-map", "1", "-map", "1", "-c:v", "copy"]
@@ -113,6 +115,7 @@ def test_what_no_file_could_do_is_refused_at_once(arguments, reason, rtmap_comma
     assert os.listdir() == ["in"]
 
 
+@pytest.mark.sweep
 def test_an_animation_becomes_a_video(clip, rtmap_command):
     Path("in").mkdir()
     system.ffmpeg("-i", clip, "-frames:v", 5, "-cpu-used", 8, "in/a.avif")
@@ -132,6 +135,7 @@ def test_a_damaged_file_never_counts_as_done(clip, rtmap_command):
         assert listing("out") == {"a.partial.mp4"}
 
 
+@pytest.mark.sweep
 def test_the_output_may_lie_inside_the_input_but_not_be_it(clip, rtmap_command):
     shutil.copy(clip, "a.mkv")
     assert "must not be" in rtmap_command("convert", ".", ".", status=2).err
@@ -159,6 +163,7 @@ def test_no_two_inputs_share_one_output():
     assert list(map(str, twins.values())) == ["a.jpg.png", "a.png", "b.png"]
 
 
+@pytest.mark.sweep
 def test_outputs_have_their_sources_time_of_change(clip, rtmap_command):
     Path("in").mkdir()
     Path("in/whole.mkv").write_bytes(clip.read_bytes())
@@ -229,6 +234,7 @@ except KeyboardInterrupt:
 
 
 @pytest.mark.parametrize("how", ["Ctrl-C", "caller killed"])
+@pytest.mark.sample("Ctrl-C")
 def test_a_stopped_run_leaves_no_process_and_no_file(how, clip, tmp_path):
     (tmp_path / "in").mkdir()
     shutil.copy(clip, tmp_path / "in/a.mkv")

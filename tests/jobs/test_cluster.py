@@ -134,6 +134,7 @@ def test_the_writing_options_act_as_in_one_process(name, options, cluster, film,
 
 
 @pytest.mark.parametrize("flags", [[], ["--rate", 10]])
+@pytest.mark.sample(0)
 def test_captions_cross_the_joins(flags, cluster, rtmap_command):
     source, found = captioned("in.ts"), []
     for where in ([], ["--cluster", cluster.scheduler_address, "--chunk", 0.2]):
@@ -145,6 +146,7 @@ def test_captions_cross_the_joins(flags, cluster, rtmap_command):
     assert "HELLO" in captions("out.mp4")
 
 
+@pytest.mark.sweep
 def test_a_change_of_pixel_shape_holds_in_later_pieces(cluster, rtmap_command):
     white = ["-f", "lavfi", "-i", "color=white:128x72:10:d=3", "-c:v", "libx264", "-g", 5, "-bf", 0]
     first = system.ffmpeg(*white, "-t", 1, "a.ts")
@@ -283,6 +285,7 @@ def test_a_damaged_file_ends_as_it_does_alone(name, harm, rate, cluster, film, r
     assert ends[0] == ends[1]
 
 
+@pytest.mark.sweep
 def test_the_notes_are_those_of_one_process(cluster, tmp_path, caplog):
     frames = clips.pan(8, 65, 33)
     for frame in frames:
@@ -304,6 +307,7 @@ def test_an_unlike_encoder_is_found_before_the_work(cluster, film, tmp_path, mon
         rtmap.convert(film, tmp_path / "out.mp4", cluster=cluster.scheduler_address, codec="hevc")
 
 
+@pytest.mark.sweep
 def test_hevc_from_unlike_processors_joins(cluster, film, tmp_path, monkeypatch):
     """This machine's x265 is told that it has no vector instructions and one core."""
     options_for = VideoEncoding.options_for
@@ -319,6 +323,7 @@ def test_hevc_from_unlike_processors_joins(cluster, film, tmp_path, monkeypatch)
     assert len(clips.read(tmp_path / "out.mp4")) == frames > 20
 
 
+@pytest.mark.sweep
 def test_a_scheduler_that_dies_costs_one_line(film, tmp_path):
     address = f"tcp://127.0.0.1:{system.free_port()}"
     serve = [sys.executable, "-m", "distributed.cli.dask_scheduler", "--host", address]
@@ -370,6 +375,7 @@ def test_pieces_of_format_1_stay_readable(tmp_path):
         store.summary(path)
 
 
+@pytest.mark.sweep
 def test_a_local_cluster_converts_a_folder_and_uses_only_loopback(film, tmp_path):
     (tmp_path / "in").mkdir()
     for name in ("a.mkv", "b.mkv"):

@@ -74,6 +74,7 @@ def sharing(frame):
         ("p010le", "pq", "bt2020", False, "yuv420p10le"),
     ],
 )
+@pytest.mark.sample(0, 1, 8)
 def test_the_default_look(format, transfer, primaries, full, output):
     frame = clips.frame(SCENE.clip(0, 700), transfer, format, primaries, full)
     result = rtmap.ToneMapper(backend="cpu", pixel_format=output).process(frame)
@@ -89,6 +90,7 @@ def test_every_plan_is_carried_out(operator, monkeypatch):
 
 @pytest.mark.parametrize("operator", ["flash", "mstm"])
 @pytest.mark.parametrize("nits", [(2000, 2000, 1500), (1, 40, 1)], ids=["bright", "wide"])
+@pytest.mark.sample("flash")
 def test_a_lone_pixel_gets_the_steps_that_most_runs_skip(operator, nits, monkeypatch):
     """There is one at each place in a run, and in each run of a group."""
     light = np.geomspace(20, 60, 334)[:, None] * np.ones((216, 334, 3))
@@ -141,6 +143,7 @@ def test_the_lane_counts_of_other_processors(other_lanes, monkeypatch):
 @pytest.mark.skipif(
     processor.has("AVX512F") or not processor.has("AVX2"), reason="needs plain AVX2"
 )
+@pytest.mark.sweep
 def test_the_code_for_avx_512_without_its_estimates(monkeypatch):
     """LLVM turns the rest of its 16-lane functions into pairs of AVX2 instructions."""
     monkeypatch.setenv("RTMAP_LANES", "16")
@@ -155,6 +158,7 @@ def test_the_code_for_avx_512_without_its_estimates(monkeypatch):
 
 
 @pytest.mark.parametrize(("output", "white"), [("rgb24", 255), ("rgb48le", 65535)])
+@pytest.mark.sample("rgb24")
 def test_rough_arithmetic_does_not_pass_white(output, white):
     ramp = np.geomspace(1000, 10000, 512)[:, None] * np.ones((32, 512, 3))
     mapper = rtmap.ToneMapper(backend="cpu", exposure=16, pixel_format=output)
@@ -193,6 +197,7 @@ def test_binned_sprays_against_exact_ones(points, stops):
 @pytest.mark.parametrize(
     "format", ["nv21", "yuyv422", "uyvy422", "bgra", "gbrp10le", "yuv410p", "pal8", "gray"]
 )
+@pytest.mark.sample("yuyv422")
 def test_the_formats_of_cameras_and_pictures_are_read(format):
     rgb = np.rint(255 * video.to_signal(clips.scene(30, 128, 72, stops=0.5), "sdr")).astype("u1")
     if format == "pal8":

@@ -24,6 +24,7 @@ def test_threads_in_a_service_with_no_home(host):
     host("threads", without=("HOME", "XDG_CACHE_HOME"))
 
 
+@pytest.mark.sweep
 def test_a_dask_worker_with_two_threads(host):
     host("dask_threads")
 
@@ -32,14 +33,17 @@ def test_forked_processes_work(host):
     host("forks")
 
 
+@pytest.mark.sweep
 def test_a_fork_from_a_gpu_is_refused(host, vulkan):
     host("forks_from_a_gpu")
 
 
+@pytest.mark.sweep
 def test_the_callers_own_fields_live_on(host):
     host("own_fields")
 
 
+@pytest.mark.sweep
 def test_only_our_own_files_are_cleared_from_the_cache(host, tmp_path):
     ours = tmp_path / "rtmap-kernels"
     ours.mkdir()

@@ -27,6 +27,7 @@ rtmap.ToneMapper("storm", "cpu").process(clips.pan(1)[0])
 
 
 @pytest.mark.parametrize("lanes", [4, 8, 16])
+@pytest.mark.sample(1)
 def test_the_generated_code_is_vectorised(lanes, tmp_path):
     settings = {"RTMAP_LANES": str(lanes), "PYTHONPATH": str(system.ROOT)}
     system.run([sys.executable, "-c", DUMP_CODE], env=os.environ | settings, cwd=tmp_path)
@@ -66,6 +67,7 @@ print(sorted(min(some) for some in cores if len(some) == 1))
 
 @pytest.mark.skipif(sys.platform != "linux" or processor.threads() < 2, reason="needs two cores")
 @pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.sample(1)
 def test_threads_are_pinned_only_if_they_fill_the_cores(threads):
     cores = sorted(os.sched_getaffinity(0))[:2]
     settings = os.environ | {"RTMAP_THREADS": str(threads)}
@@ -85,6 +87,7 @@ OTHER_SETTINGS = {
 
 
 @pytest.mark.parametrize("operator", OPERATORS)
+@pytest.mark.sample("hdrace")
 def test_a_new_size_or_value_does_not_recompile(operator):
     rtmap.ToneMapper(operator, "cpu").process(clips.pan(1)[0])
     compiled = impl.get_runtime().get_num_compiled_functions()
@@ -101,6 +104,7 @@ def print_schedule(clip, folder):
 
 
 @pytest.mark.skipif(sys.platform != "linux" or not processor.has("AVX2"), reason="needs x86.ll")
+@pytest.mark.sweep
 def test_the_schedule_is_printed_even_for_a_cached_kernel(clip, tmp_path):
     printed = print_schedule(clip, tmp_path)
     assert list(tmp_path.rglob("*.tic"))

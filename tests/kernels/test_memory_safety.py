@@ -49,6 +49,7 @@ def test_with_the_code_that_users_run(cases):
 
 @pytest.mark.parametrize("operator", ["auto", *OPERATORS])
 @pytest.mark.parametrize("paper", [False, True])
+@pytest.mark.sample("auto")
 def test_any_bits_in_any_array(operator, paper):
     random = np.random.default_rng(1)
     mapper = rtmap.ToneMapper(operator, "cpu", paper=paper and operator != "auto")

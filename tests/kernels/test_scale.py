@@ -107,6 +107,7 @@ def test_fields_are_scaled_apart(size):
         assert (samples(new, number)[1::2] == 700).all()
 
 
+@pytest.mark.sweep
 def test_a_side_may_be_left_out_and_the_size_changed():
     light = clips.scene(1, 128, 72)
     light[5, 5], light[9, 9] = np.nan, np.inf

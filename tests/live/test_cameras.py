@@ -45,6 +45,8 @@ def test_a_webcams_frames_outlive_the_device(devices, tmp_path):
     assert found == expected * 10
 
 
+@pytest.mark.sweep
+@pytest.mark.every_python
 def test_a_webcam_is_recorded_through_a_local_operator(devices, command, tmp_path):
     devices.plug()
     command("convert", 0, "out.mp4", "--duration", 1, "--operator", "storm")
@@ -122,6 +124,8 @@ def test_one_of_ffmpegs_devices_may_have_no_frame_yet(monkeypatch):
 
 
 @pytest.mark.parametrize("format", [None, "YUYV"])
+@pytest.mark.sample(0)
+@pytest.mark.every_python
 def test_a_video_output_gets_raw_frames(format, devices, command, tmp_path):
     """With a format, the device keeps that and its size, as when another program has set it up."""
     source = clips.write(tmp_path / "in.mkv", clips.pan(5, 72, 72))

@@ -87,6 +87,8 @@ def signal_clip(tmp_path_factory):
     return clip
 
 
+@pytest.mark.sweep
+@pytest.mark.every_python
 def test_the_first_frame_from_rtsp_has_its_time(shared_server, tmp_path):
     """A frame with no timestamp is shown only if it is a keyframe, as all of these are."""
     url, flags = shared_server.url("rtsp", "first"), ["-bf", 0, "-g", 1]

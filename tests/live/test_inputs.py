@@ -41,6 +41,8 @@ def test_a_piped_broadcast_keeps_its_sound_however_late(delay, tmp_path):
     found.assert_in_step(6 - round(delay))
 
 
+@pytest.mark.sweep
+@pytest.mark.every_python
 def test_piped_hevc_gives_y4m_its_real_rate(tmp_path):
     untimed = ["-x265-params", "log-level=none:vui-timing-info=0"]
     source = beacon.make(tmp_path / "in.ts", 1, *untimed, rate=50, audio=None)
@@ -50,6 +52,8 @@ def test_piped_hevc_gives_y4m_its_real_rate(tmp_path):
 
 
 @pytest.mark.parametrize("how", ["with a length", "with none", "slowly"])
+@pytest.mark.sample("with a length")
+@pytest.mark.every_python
 def test_a_finite_stream_over_http_is_read_once(how, short, rtmap_command):
     data = short.read_bytes()
     bodies = {"with a length": lambda: data, "with none": lambda: [data]}
@@ -82,6 +86,8 @@ def test_a_live_playlist_gives_each_frame_once(rtmap_command, tmp_path):
     found.assert_in_step(36)
 
 
+@pytest.mark.sweep
+@pytest.mark.every_python
 def test_a_master_playlist_is_followed_in_its_best_hdr_variant(rtmap_command, tmp_path):
     lines = ["#EXTM3U"]
     for name, size, bits in (("small", "64x36", 1), ("hdr", "128x72", 2), ("sdr", "256x144", 3)):
@@ -107,6 +113,8 @@ def test_a_master_playlist_is_followed_in_its_best_hdr_variant(rtmap_command, tm
     assert {path for path in asked if path.endswith(("5.ts", "9.ts"))} == {"/hdr5.ts", "/hdr9.ts"}
 
 
+@pytest.mark.sweep
+@pytest.mark.every_python
 def test_a_source_may_start_late_return_changed_and_die(server, tmp_path):
     first = beacon.make(tmp_path / "a.mp4", 30, "-bf", 0)
     second = beacon.make(tmp_path / "b.mp4", 30, "-bf", 0, audio=(44100, "mono"), size="96x54")
@@ -134,6 +142,8 @@ def test_a_source_may_start_late_return_changed_and_die(server, tmp_path):
     assert found.pitches()[-2:] == [beacon.PITCH] * 2
 
 
+@pytest.mark.sweep
+@pytest.mark.every_python
 def test_a_slow_decoder_skips_to_keyframes(signal_clip, monkeypatch):
     receive = decoding.VideoDecoder._receive
     monkeypatch.setattr(

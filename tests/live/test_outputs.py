@@ -132,6 +132,8 @@ def test_a_live_output_has_a_keyframe_every_two_seconds(signal_clip, tmp_path):
 
 
 @pytest.mark.parametrize("codec", ["h264", "hevc"])
+@pytest.mark.sample("h264")
+@pytest.mark.every_python
 def test_a_file_as_hls(codec, signal_clip, rtmap_command, tmp_path):
     flags = ["convert", signal_clip, "a b.m3u8", "--codec", codec]
     rtmap_command(*flags, "--duration", 9)
@@ -147,6 +149,8 @@ def test_a_file_as_hls(codec, signal_clip, rtmap_command, tmp_path):
     found.assert_in_step(5)
 
 
+@pytest.mark.sweep
+@pytest.mark.every_python
 def test_hls_plays_in_chromium_while_it_is_written(browser, tmp_path):
     data = beacon.make(tmp_path / "in.ts", 30, video=beacon.H264).read_bytes()
     (tmp_path / "page.html").write_text("<!doctype html><video muted autoplay src=live.m3u8>")

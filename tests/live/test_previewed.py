@@ -20,6 +20,8 @@ def wait_for_frames(process, more):
         counts += [event["frames"]] if event["type"] == "progress" else []
 
 
+@pytest.mark.sweep
+@pytest.mark.every_python
 def test_the_manuals_camera_recording(devices, display, tmp_path):
     page = (system.ROOT / "docs/preview.md").read_text().partition("## Recording")[2]
     words = page.strip().splitlines()[0].split()[1:]
@@ -35,6 +37,8 @@ def test_the_manuals_camera_recording(devices, display, tmp_path):
     assert np.diff([frame.time for frame in frames]) == pytest.approx(1 / 25, abs=0.002)
 
 
+@pytest.mark.sweep
+@pytest.mark.every_python
 def test_it_relays_a_stream_that_goes_away_and_returns(signal_clip, shared_server, tmp_path):
     source, target = shared_server.url("rtsp", "seen"), shared_server.url("rtmp", "shown")
     command = [*RTMAP, "preview", source, "--http", 0, "--record", target, "--reconnect", 120]

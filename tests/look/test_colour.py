@@ -114,6 +114,7 @@ def test_skin_keeps_its_hue_at_every_level():
 
 
 @every_operator
+@pytest.mark.sample("auto")
 def test_the_corners_of_the_ycbcr_cube_give_legal_codes(operator):
     corners = np.array(list(itertools.product((0, 1023), repeat=3)), float)
     frame = clips.from_codes(corners[None].repeat(16, 0).repeat(16, 1))
@@ -125,6 +126,7 @@ def test_the_corners_of_the_ycbcr_cube_give_legal_codes(operator):
 
 @every_operator
 @pytest.mark.parametrize("value", [0, -1, np.nan, -np.inf])
+@pytest.mark.sample("auto")
 def test_no_light_is_black(operator, value):
     assert not rtmap.tonemap(np.full((9, 16, 3), value, float), operator, backend="cpu").any()
 
@@ -139,6 +141,7 @@ def test_a_constant_picture_is_an_even_mid_grey(operator, value):
 
 @every_operator
 @pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf, -5, 1e38])
+@pytest.mark.sample("auto", "flash")
 def test_a_bad_pixel_does_not_spread_nor_last(operator, value):
     rgb = clips.scene(1, stops=2)
     spoiled = rgb.copy()

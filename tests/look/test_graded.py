@@ -51,6 +51,7 @@ def test_a_white_title_on_black_is_white(nits):
 
 @pytest.mark.parametrize("key_nits", [5, 50, 150])
 @pytest.mark.parametrize("in_light", [False, True])
+@pytest.mark.sample(0, 5)
 def test_a_fade_to_white_never_sinks(key_nits, in_light):
     start, white = clips.scene(key_nits, 160, 90).clip(0, 1000), np.full((90, 160, 3), 400.0)
     ends = [clips.codes(clips.frame(picture)) for picture in (start, white)]

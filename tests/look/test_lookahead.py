@@ -23,6 +23,7 @@ def wipe():
 
 
 @pytest.mark.parametrize("operator", ["auto", "hdrace"])
+@pytest.mark.sample("auto")
 def test_the_curve_does_not_lag(operator, converted):
     frames = wipe()
     ahead, live = (face(converted(frames, operator, lookahead=x)) for x in (None, 0))
@@ -36,6 +37,7 @@ def test_without_it_a_conversion_is_what_a_mapper_gives(converted):
 
 
 @pytest.mark.parametrize("operator", ["auto", "hdrace"])
+@pytest.mark.sample("auto")
 def test_lightning_is_not_taken_for_a_cut(operator, converted):
     ahead, live = (face(converted(shots.lightning(), operator, lookahead=x)) for x in (None, 0))
     assert np.ptp(ahead) < 2 < 8 < np.ptp(live)
@@ -79,6 +81,7 @@ def test_the_frames_that_wait_fit_into_the_memory(size, converted, monkeypatch, 
     assert caplog.text.count("look-ahead is shortened") == 1
 
 
+@pytest.mark.sweep
 def test_scaled_frames_keep_their_own_pictures(converted):
     frames = [clips.frame(clips.scene(5 * 3 ** (i % 3), seed=i)) for i in range(30)]
     ahead, live = (converted(frames, size="80x", adaptation=0, lookahead=x) for x in (None, 0))

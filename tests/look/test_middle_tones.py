@@ -27,6 +27,7 @@ def luma_of(picture, operator="auto"):
 
 @pytest.mark.parametrize("operator", ["auto", "storm", "dawn", "hdrace"])
 @pytest.mark.parametrize("stops", [0.2, 1])
+@pytest.mark.sample("auto")
 def test_a_window_does_not_dim_the_face(operator, stops):
     before, after = (luma_of(room(window_nits=nits, stops=stops), operator) for nits in (0, 450))
     assert face(after) == pytest.approx(face(before), abs=12)
@@ -71,6 +72,7 @@ def test_a_sunlit_scene_is_brought_down():
 
 @pytest.mark.parametrize("operator", OPERATORS)
 @pytest.mark.parametrize("nits", [203, 480])
+@pytest.mark.sample("flash")
 def test_every_operator_shows_a_page_as_white(operator, nits):
     picture = np.full((180, 320, 3), float(nits))
     picture[40:170:4, 20:300] = 0
@@ -97,11 +99,13 @@ def dissolve(start, end, in_light):
         ("window", "sun", True, "auto"),
     ],
 )
+@pytest.mark.sample(0, 13)
 def test_the_exposure_stops_when_a_fade_or_a_dissolve_does(start, end, in_light, operator, played):
     assert np.ptp(face(played(dissolve(start, end, in_light), operator))[RATE:]) <= 3
 
 
 @pytest.mark.parametrize("in_light", [False, True])
+@pytest.mark.sample(0)
 def test_a_sunlit_scene_never_brightens_as_it_fades_to_black(in_light, played):
     frames = dissolve("sun", "black", in_light)
     means = played(frames[:1] * RATE + frames).mean(axis=(1, 2))
@@ -109,11 +113,13 @@ def test_a_sunlit_scene_never_brightens_as_it_fades_to_black(in_light, played):
 
 
 @pytest.mark.parametrize("operator", ["auto", "hdrace"])
+@pytest.mark.sample("auto")
 def test_the_room_is_as_before_after_lightning(operator, played):
     found = face(played(shots.lightning(), operator))
     assert found[RATE + 7 :] == pytest.approx([found[0]] * RATE, abs=0.5)
 
 
+@pytest.mark.sample("live")
 def test_the_wobble_of_a_camera_hardly_moves_the_curve(played):
     wide = clips.scene(120, 360, seed=4)
     pictures = [wide[:, round(20 + 20 * np.sin(i / 6)) :][:, :320].copy() for i in range(2 * RATE)]

@@ -46,6 +46,8 @@ def track_names(path):
         ("out.bin", "--format matroska --codec libx264", "h264", "yuv420p"),
     ],
 )
+@pytest.mark.sample(0, 1, 2, 3, 4, 5)
+@pytest.mark.every_python
 def test_codecs_and_containers(name, flags, codec, format, clip, rtmap_command):
     printed = rtmap_command("convert", clip, name, "--progress", "bar", *flags.split())
     assert not printed.out
@@ -62,6 +64,8 @@ def test_codecs_and_containers(name, flags, codec, format, clip, rtmap_command):
 
 
 @pytest.mark.parametrize("count", [1, 2, 3])
+@pytest.mark.sample(0)
+@pytest.mark.every_python
 def test_the_shortest_hevc_clips_keep_their_times(count, tmp_path):
     source, output = clips.write(tmp_path / "in.mkv", clips.pan(count)), tmp_path / "out.mp4"
     dirty = os.environ | {"MALLOC_PERTURB_": "1"}  # glibc then fills new memory with rubbish.
@@ -69,6 +73,8 @@ def test_the_shortest_hevc_clips_keep_their_times(count, tmp_path):
     assert clips.times(output) == pytest.approx(np.arange(count) / 25)
 
 
+@pytest.mark.sweep
+@pytest.mark.every_python
 def test_4k_goes_whole_through_its_short_queues(clip, rtmap_command):
     scaled = ["-t", 0.4, "-vf", "scale=3840:2160", "-c:v", "libx264", "-preset", "ultrafast"]
     source = ffmpeg("-i", clip, "-f", "lavfi", "-i", "sine", *scaled, "-c:a", "aac", "in.mp4")
@@ -144,6 +150,8 @@ def test_reserved_tags_count_as_absent_and_flags_overrule_tags(clip, rtmap_comma
 @pytest.mark.parametrize("output", ["out.mp4", "out.mkv", "out.png"])
 @pytest.mark.parametrize("mirror", [[], ["-display_hflip"]])
 @pytest.mark.parametrize("degrees", [0, 90, 180, 270])
+@pytest.mark.sample(1, 6, 11, 16, 21)
+@pytest.mark.every_python
 def test_a_turned_picture_is_shown_the_right_way(degrees, mirror, output, rtmap_command):
     plain = clips.write("plain.mp4", clips.pan(1), "libx265", options=X265)
     source = ffmpeg("-display_rotation", degrees, *mirror, "-i", plain, "-c", "copy", "in.mp4")
@@ -235,6 +243,8 @@ def flash_and_click(path, track=0):
         ("out.webm", ["vp9", "opus", "opus", "webvtt"]),
     ],
 )
+@pytest.mark.sample(0)
+@pytest.mark.every_python
 def test_everything_else_is_carried_over(output, codecs, film, rtmap_command):
     printed = rtmap_command("convert", film, output)
     assert track_names(output) == codecs

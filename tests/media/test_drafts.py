@@ -33,6 +33,8 @@ def writer(folder):
 
 
 @pytest.mark.parametrize("arguments", [("in/a.mkv", "out/a.mp4"), ("in", "out")])
+@pytest.mark.sample(0)
+@pytest.mark.every_python
 def test_the_next_run_clears_what_a_killed_one_left(arguments, clip, rtmap_command):
     for name in ("in", "out"):
         Path(name).mkdir()

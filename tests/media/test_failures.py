@@ -99,6 +99,8 @@ def test_wrong_requests(flags, status, cause, clip, older, rtmap_command):
 
 @pytest.mark.skipif(os.path.exists("/dev/nvidia0"), reason="the hardware is present")
 @pytest.mark.parametrize("flags", [["--hwaccel", "cuda"], ["--codec", "h264_nvenc"]])
+@pytest.mark.sample(0)
+@pytest.mark.every_python
 def test_absent_hardware(flags, older, rtmap_command):
     source = clips.write("in.mp4", clips.pan(2, 256, 144), "libx264")
     done = system.run([*system.RTMAP, "convert", source, older, "-y", *flags], status=1, text=True)
@@ -132,6 +134,8 @@ def test_a_full_disk(clip, older, rtmap_command, tmp_path):
 
 @posix
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
+@pytest.mark.sample(0)
+@pytest.mark.every_python
 def test_a_stopped_conversion(name, clip, older, tmp_path):
     source = system.ffmpeg("-stream_loop", 300, "-i", clip, "-c", "copy", tmp_path / "long.mkv")
     command = [*system.RTMAP, "convert", source, older, "-y"]

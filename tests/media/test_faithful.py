@@ -69,6 +69,8 @@ def test_sound_that_changes_on_the_way_stays_whole(later, codec, output, rtmap_c
 
 
 @pytest.mark.parametrize("sound_seconds", [1.5, 2.086, 3])
+@pytest.mark.sample(0)
+@pytest.mark.every_python
 def test_joined_recordings_keep_every_frame_and_stay_in_step(sound_seconds, convert):
     inputs = [
         "-f",
@@ -97,6 +99,8 @@ def test_joined_recordings_without_sound_are_not_damaged(video, convert):
 @pytest.mark.parametrize(
     "video", [["-c:v", "libx264"], ["-c:v", "libx265", "-x265-params", "log-level=none"]]
 )
+@pytest.mark.sample(0)
+@pytest.mark.every_python
 def test_a_recording_that_starts_between_keyframes(video, convert):
     whole = make("a.ts", 4, "-sc_threshold", 0, video=video)
     with av.open(str(whole)) as container:
@@ -110,6 +114,8 @@ def test_a_recording_that_starts_between_keyframes(video, convert):
 
 
 @pytest.mark.parametrize("rate", [Fraction(60), Fraction(24000, 1001), Fraction(60000, 1001)])
+@pytest.mark.sample(0)
+@pytest.mark.every_python
 def test_matroskas_rounded_times_become_one_step(rate, convert):
     convert(make("in.mkv", 1.5, rate=rate, video=H264))
     with av.open("out.mp4") as container:
@@ -143,6 +149,8 @@ def test_a_picture_that_turns_gets_bars(flags, scale, convert):
 
 
 @pytest.mark.parametrize("codec", ["mjpeg", "libx264"])
+@pytest.mark.sample(0)
+@pytest.mark.every_python
 def test_a_default_track_of_one_frame_is_not_the_film(codec, rtmap_command):
     cover = ["-f", "lavfi", "-i", "testsrc=size=640x640:d=0.04", "-i", make("film.mkv", 2)]
     flags = ["-map", 0, "-map", 1, "-c", "copy", "-c:v:0", codec, "-disposition:v:0", "default"]
@@ -246,6 +254,8 @@ def test_covers_and_fonts_are_kept(convert):
 
 
 @pytest.mark.parametrize("name", ["in.ts", "in.mkv"])
+@pytest.mark.sample(0)
+@pytest.mark.every_python
 def test_sound_that_starts_late_is_kept_in_step(name, convert):
     late = ["-af", "atrim=start=9.1"]
     found = convert(make(name, 12, *late, rate=5, video=H264))
@@ -253,6 +263,8 @@ def test_sound_that_starts_late_is_kept_in_step(name, convert):
 
 
 @pytest.mark.parametrize(("codec", "output"), [("pcm_s16le", "out.mov"), ("aac", "out.mp4")])
+@pytest.mark.sample(0)
+@pytest.mark.every_python
 def test_a_gap_in_copied_sound_is_filled(codec, output, convert):
     source = make("in.mkv", 4, "-af", "aselect='not(between(t,1.7,2.2))'", "-c:a", codec)
     found = convert(source, output)
@@ -298,6 +310,8 @@ def test_what_a_container_cannot_hold_is_told(rtmap_command):
         assert text in messages
 
 
+@pytest.mark.sweep
+@pytest.mark.every_python
 def test_joined_recordings_may_number_their_tracks_differently(rtmap_command):
     source = cat(make("a.ts", 2), make("b.ts", 2, "-mpegts_start_pid", 500))
     lost = rtmap_command("convert", source, "out.mp4").err.count("a frame at a join is lost")
@@ -309,6 +323,8 @@ def test_joined_recordings_may_number_their_tracks_differently(rtmap_command):
 
 
 @pytest.mark.parametrize("codecs", [(H264, beacon.HEVC), (beacon.HEVC, H264)])
+@pytest.mark.sample(0)
+@pytest.mark.every_python
 def test_a_video_that_turns_into_another_codec_is_an_error(codecs, rtmap_command):
     source = cat(make("a.ts", 2, video=codecs[0]), make("b.ts", 2, video=codecs[1]))
     assert "another codec" in rtmap_command("convert", source, "out.mp4", status=1).err
@@ -324,6 +340,8 @@ def test_a_file_that_lacks_only_its_last_sound_is_cut_short(rtmap_command):
 
 
 @pytest.mark.parametrize("sound_seconds", [1, 3])
+@pytest.mark.sample(0)
+@pytest.mark.every_python
 def test_mxf_keeps_the_picture_whatever_the_sounds_length(sound_seconds, rtmap_command):
     inputs = [
         "-f",
@@ -341,6 +359,8 @@ def test_mxf_keeps_the_picture_whatever_the_sounds_length(sound_seconds, rtmap_c
 
 
 @pytest.mark.parametrize("lost", [0, 2, 3])
+@pytest.mark.sample(1)
+@pytest.mark.every_python
 def test_a_playlist_that_lacks_a_segment_is_cut_short(lost, rtmap_command):
     make("in.m3u8", 4, "-hls_time", 1, "-hls_playlist_type", "vod", video=H264)
     Path(f"in{lost}.ts").unlink()

@@ -85,6 +85,8 @@ HDR_PROFILES = [
 
 @pytest.mark.parametrize("suffix", ["png", "tif"])
 @pytest.mark.parametrize(("transfer", "icc"), HDR_PROFILES, ids=lambda value: len(value))
+@pytest.mark.sample(0, 1, 8, 12)
+@pytest.mark.every_python
 def test_an_hdr_profile_is_as_good_as_a_tag(transfer, icc, suffix):
     twin = written(
         "twin.png", png(codes(transfer), cICP=bytes([9, clips.TRANSFERS[transfer], 0, 1]))
@@ -127,6 +129,8 @@ def test_tags_and_flags_come_before_a_profile():
 
 
 @pytest.mark.parametrize("name", ["in.jpg", "in.webp"])
+@pytest.mark.sample("in.jpg")
+@pytest.mark.every_python
 def test_an_untagged_jpeg_or_webp_is_srgb_without_a_guess(name, rtmap_command):
     Image.fromarray(SDR).save(name)
     assert "--input-transfer" not in rtmap_command("convert", name, "out.png").err
@@ -205,6 +209,8 @@ def test_a_jpeg_with_a_gain_map_is_kept_as_its_maker_made_it(rtmap_command):
 
 
 @pytest.mark.parametrize("suffix", ["jpg", "png", "tif", "avif", "jxl", "webp"])
+@pytest.mark.sample(0, 3)
+@pytest.mark.every_python
 def test_the_orientation_is_applied_once(suffix):
     for orientation in range(1, 9):
         first = "in.png" if suffix == "jxl" else f"in.{suffix}"
@@ -261,6 +267,8 @@ def test_jpeg_xl(transfer, bits, flags):
     assert clips.psnr(converted("in.jxl"), mapped(transfer)) > 40
 
 
+@pytest.mark.sweep
+@pytest.mark.every_python
 def test_jpeg_xl_of_other_kinds():
     rgba = np.dstack([SDR, SDR[..., 0]])
     assert (converted(written("a.jxl", imagecodecs.jpegxl_encode(rgba))) == SDR).all()

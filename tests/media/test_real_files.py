@@ -21,7 +21,7 @@ from .sdr import assert_is_sdr
 
 def files(*patterns, sample):
     found = [path for pattern in patterns for path in sorted(system.DATA.glob(pattern))]
-    return pytest.mark.parametrize("path", system.sampled(found, *sample))
+    return pytest.mark.parametrize("path", system.sampled(found, *sample, rest=system.EXHAUSTIVE))
 
 
 def outline(path):
@@ -60,7 +60,7 @@ def test_one_scene_in_three_colour_spaces(data):
         assert clips.psnr(clips.shrunk(first, 200), clips.shrunk(other, 200)) > 38
 
 
-@pytest.mark.parametrize("count", [1, pytest.param(None, marks=pytest.mark.sweep)])
+@pytest.mark.parametrize("count", [1, pytest.param(None, marks=system.EXHAUSTIVE)])
 def test_dolby_vision_5_matches_the_same_footage_in_pq(count, data):
     results = []
     for name in ("dv5_sparks_360p.mp4", "pq_dv8_sparks_360p.mp4"):
@@ -98,6 +98,7 @@ def beside_libplacebo(source, folder):
     return frame, shown_rgb(rtmap.ToneMapper().process(frame)), shown_rgb(theirs)
 
 
+@pytest.mark.sweep
 def test_natural_clips_score_no_lower_than_with_libplacebo(data, vulkan, tmp_path):
     patterns = ("hlg_dv84*", "hlg_prores*", "pq_av1*", "pq_dv8_*", "*bikes*", "pq_hevc*")
     paths = [path for pattern in patterns for path in data.glob(f"video/hdr/{pattern}")]
@@ -112,6 +113,7 @@ def test_natural_clips_score_no_lower_than_with_libplacebo(data, vulkan, tmp_pat
     assert np.mean(gains) >= 0
 
 
+@pytest.mark.sweep
 def test_the_pairs_come_closer_to_their_makers_sdr_than_with_libplacebo(data, vulkan, tmp_path):
     def lab(codes):
         return colour.XYZ_to_Lab(colour.RGB_to_XYZ((codes[::4, ::4] / 255) ** 2.4, "ITU-R BT.709"))
@@ -133,7 +135,9 @@ def test_tmqi_gives_the_known_score(data):
     assert found == pytest.approx((0.947, 0.870, 0.863), abs=0.001)
 
 
-@pytest.mark.parametrize("operator", system.sampled(["auto", *OPERATORS], "auto"))
+@pytest.mark.parametrize(
+    "operator", system.sampled(["auto", *OPERATORS], "auto", rest=system.EXHAUSTIVE)
+)
 def test_scores_on_the_radiance_maps(operator, data):
     maps = [stills.read(path).to_ndarray() for path in data.glob("stills/*.hdr")]
     scores = [tmqi(rgb, rtmap.tonemap(rgb, operator)).quality for rgb in maps]

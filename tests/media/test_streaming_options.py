@@ -43,6 +43,8 @@ def tracks(tmp_path_factory):
 
 
 @pytest.mark.parametrize("codec", ["h264", "hevc", "av1", "vp9"])
+@pytest.mark.sample("h264")
+@pytest.mark.every_python
 def test_bit_rate_and_keyframes(codec, busy, rtmap_command):
     flags = ["--bitrate", "600k", "--keyframes", 1.5, "--codec", codec, "--preset", "ultrafast"]
     assert "warning" not in rtmap_command("convert", busy, "out.mp4", *flags).err
@@ -55,6 +57,8 @@ def test_bit_rate_and_keyframes(codec, busy, rtmap_command):
 
 
 @pytest.mark.parametrize(("given", "wanted"), [(60, "30"), (24, "60"), (50, "30000/1001")])
+@pytest.mark.sample(0)
+@pytest.mark.every_python
 def test_a_constant_rate(given, wanted, rtmap_command):
     rtmap_command(
         "convert", make("in.mkv", 3, rate=given, video=beacon.H264), "out.mp4", "--rate", wanted
@@ -94,6 +98,8 @@ def test_tracks_are_chosen(flags, expected, tracks, rtmap_command):
 
 
 @pytest.mark.parametrize("codec", ["opus", "ac3", "flac", "mp3"])
+@pytest.mark.sample(0)
+@pytest.mark.every_python
 def test_the_sound_codec_is_chosen(codec, rtmap_command):
     rtmap_command("convert", make("in.mkv", 2, audio=(44100,)), "out.mkv", "--audio-codec", codec)
     assert f"Audio: {codec}" in listing("out.mkv")

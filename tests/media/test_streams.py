@@ -106,6 +106,8 @@ def test_a_slow_consumer_gets_the_newest_frame():
 
 
 @pytest.mark.parametrize("large", [False, True])
+@pytest.mark.sample(0)
+@pytest.mark.every_python
 def test_a_slow_conversion_drops_a_cameras_frames_to_keep_up(large, tmp_path, caplog, monkeypatch):
     if large:  # The queues are then as short as for 4K.
         monkeypatch.setattr("rtmap.jobs.run._QUEUE_PIXELS", 128 * 72)

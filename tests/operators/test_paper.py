@@ -41,7 +41,7 @@ def load(path):
     return stills.read(path).to_ndarray().astype(float)
 
 
-@pytest.fixture(params=system.sampled(["rend04*", "*"], "rend04*"))
+@pytest.fixture(params=system.sampled(["rend04*", "*"], "rend04*", rest=system.EXHAUSTIVE))
 def radiance_maps(data, request):
     found = {path.name: load(path) for path in sorted(data.glob(f"stills/{request.param}.hdr"))}
     assert found
@@ -91,6 +91,7 @@ def test_full_hdrace_reproduces_its_authors_picture(data):
     assert clips.psnr(found, clips.picture(data / "expected/hdrace_desk_small.png")) >= 38
 
 
+@pytest.mark.sweep
 def test_full_hdrace_and_its_parts_are_as_close_as_two_seeds():
     rgb = SCENE[:40, :56]
     first, second = hdrace(rgb, seed=1), hdrace(rgb, seed=2)
@@ -101,6 +102,7 @@ def test_full_hdrace_and_its_parts_are_as_close_as_two_seeds():
 
 
 @pytest.mark.sweep
+@pytest.mark.exhaustive
 def test_reduced_hdrace_is_close_to_the_full_form(radiance_maps):
     for name, rgb in radiance_maps.items():
         small = clips.shrunk(rgb, 480)

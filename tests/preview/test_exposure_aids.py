@@ -25,6 +25,7 @@ def painted(frame):
 
 
 @pytest.mark.parametrize(("transfer", "peak"), [("pq", 10000), ("hlg", 1000)])
+@pytest.mark.sample("pq")
 def test_each_side_of_each_edge_has_its_colour(transfer, peak):
     edges = [i for i, band in enumerate(BANDS) if 0 < band.from_nits < peak]
     greys = [[BANDS[i].from_nits * factor] * 3 for i in edges for factor in (0.95, 1.05)]
@@ -62,6 +63,7 @@ def test_the_bars_stand_at_the_light():
     ],
     ids=str,
 )
+@pytest.mark.sample(0, 1)
 def test_the_curve_is_what_the_picture_got(look, transfer):
     nits = clips.scene(15 if transfer == "sdr" else 50).max(axis=2)
     mapper = rtmap.ToneMapper(**look, pixel_format="rgb24")

@@ -56,6 +56,7 @@ def test_a_file_plays_to_its_end_and_no_operator_compiles_on_the_way(clip, rtmap
     runtime._stop()  # This saves them, for the previews that follow.
 
 
+@pytest.mark.sweep
 def test_the_window_and_its_keys(display, long_clip, tmp_path):
     program = "import av, rtmap.cli; rtmap.cli.run()"  # With PyAV first, OpenCV's window hangs.
     command = [sys.executable, "-c", program, "preview", long_clip, "--loop"]

@@ -75,6 +75,7 @@ def test_the_look_is_recorded_and_the_aids_are_not(clip, rtmap_command, monkeypa
 
 
 @posix
+@pytest.mark.sweep
 def test_a_frozen_window_and_then_quit(display, tmp_path):
     frame = clips.frame(clips.scene(60, 640, 360))
     short = clips.write(tmp_path / "short.mp4", [frame] * 25, "libx264")
@@ -101,6 +102,7 @@ def test_a_frozen_window_and_then_quit(display, tmp_path):
 
 
 @posix
+@pytest.mark.sweep
 def test_a_stream_to_a_pipe_until_ctrl_c(tmp_path):
     command = [*RTMAP, "preview", *CAMERA, "--http", 0, "--record", "-"]
     with system.running(command, stdout=PIPE, stderr=PIPE, bufsize=0) as process:

@@ -47,12 +47,14 @@ def with_patch(picture, where, nits, share=1.0):
 
 
 @every_operator
+@pytest.mark.sample("auto")
 def test_a_bright_logo_does_not_dim_the_picture(operator):
     fading = [with_patch(SCENE, np.s_[8:20, 280:304], 4000, i / 5) for i in range(6)]
     assert np.ptp(levels(fading + fading[-1:] * 72, operator)) <= 2
 
 
 @every_operator
+@pytest.mark.sample("auto")
 def test_subtitles_do_not_pump_a_dark_scene(operator):
     dark = SCENE / 10
     titled = with_patch(dark, np.s_[160:169, 64:256], 203)
@@ -60,6 +62,7 @@ def test_subtitles_do_not_pump_a_dark_scene(operator):
 
 
 @every_operator
+@pytest.mark.sample("auto", "hdrace")
 def test_a_flickering_lamp_does_not_flicker_the_rest(operator):
     pair = [with_patch(SCENE, np.s_[10:30, 250:270], nits) for nits in (400, 1000)]
     assert abs(np.diff(levels(pair * 24, operator))).max() <= 0.3
@@ -104,6 +107,7 @@ def fade(key_nits):
 
 @every_operator
 @pytest.mark.parametrize("key_nits", [5, 50])
+@pytest.mark.sample("auto")
 def test_a_fade_to_black_goes_down_all_the_way(operator, key_nits):
     frames = fade(key_nits)
     found = levels(frames + frames[-1:] * 3, operator, input_transfer="pq") - 16
@@ -132,6 +136,7 @@ def test_night_stays_night(operator):
 
 
 @every_operator
+@pytest.mark.sample("auto")
 def test_smoothing_runs_in_seconds_not_frames(operator):
     brighter = SCENE * 4
     slow, fast = (
@@ -163,6 +168,7 @@ def slow_pan(nits):
 
 
 @pytest.mark.parametrize(("operator", "nits"), [("auto", 200), *((x, 50) for x in OPERATORS)])
+@pytest.mark.sample("auto", "hdrace")
 def test_a_slow_pan_does_not_shimmer(operator, nits):
     found = play(slow_pan(nits), operator, input_transfer="pq")
     change = np.array([found[i + 1, :, :-2] - found[i, :, 2:] for i in range(15)])
