@@ -1,1 +1,1 @@
-"""Tests. They make their own clips, except those that take the `data` fixture."""
+"""The tests make their own clips, except those that take the `data` fixture."""

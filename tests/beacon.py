@@ -1,4 +1,4 @@
-"""Clips whose picture flashes as their sound beeps, and their judge, an independent FFmpeg."""
+"""This module makes clips that flash as they beep, and checks them with another FFmpeg."""
 
 import re
 from fractions import Fraction

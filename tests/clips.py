@@ -1,4 +1,4 @@
-"""Makes pictures, frames and clips with known light, and reads results back."""
+"""This module makes pictures, frames and clips with known light, and reads results back."""
 
 import itertools
 from fractions import Fraction

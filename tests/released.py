@@ -1,4 +1,4 @@
-"""The interface that users may rely on. released.txt has a line for each piece of it.
+"""This module lists the interface that users may rely on. released.txt has a line for each piece.
 
 Lines are added at a release, and never removed.
 """

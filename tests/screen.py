@@ -1,4 +1,4 @@
-"""Drives and photographs windows on the tests' own X display."""
+"""This module drives and photographs windows on the tests' own X display."""
 
 import os
 import subprocess

@@ -1,4 +1,4 @@
-"""Programs, processes and ports for the tests."""
+"""This module finds programs, runs processes and picks ports for the tests."""
 
 import contextlib
 import os

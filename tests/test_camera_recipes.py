@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from . import clips, system
-from .colour.test_logs import SCENE, log_frame, movie
-from .media import boxes, test_photos
+from .colour.log_clips import SCENE, log_frame, movie
+from .media import boxes, photos
 
 
 def commands(page, heading):
@@ -26,14 +26,14 @@ def a_film():
 
 
 def a_photograph():
-    test_photos.tiled(b"hvc1", "hlg", [boxes.nclx(9, 18, 9)]).rename("IMG_0001.HEIC")
+    photos.tiled(b"hvc1", "hlg", [boxes.nclx(9, 18, 9)]).rename("IMG_0001.HEIC")
 
 
 def a_phone():
     Path("phone").mkdir()
     a_photograph()
     Path("IMG_0001.HEIC").rename("phone/IMG_0001.HEIC")
-    Path("phone/IMG_0002.JPG").write_bytes(test_photos.jpeg_with_gain_map())
+    Path("phone/IMG_0002.JPG").write_bytes(photos.jpeg_with_gain_map())
     clips.write("phone/IMG_0003.MOV", clips.pan(3, transfer="hlg"), "libx264")
     log = boxes.with_logs(movie("apple-log").read_bytes(), b"com.apple.rec2020.apple-log")
     Path("phone/IMG_0004.MOV").write_bytes(log)

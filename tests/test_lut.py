@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from . import clips, system
-from .colour.test_logs import SCENE, log_frame
+from .colour.log_clips import SCENE, log_frame
 
 NITS = clips.scene(40, 128, 72).clip(0, 900)
 

@@ -1,4 +1,4 @@
-"""Fuzzes one of the parsers in targets.py, guided by coverage. Needs `pip install atheris`.
+"""This program fuzzes a parser in targets.py, guided by coverage. It needs `pip install atheris`.
 
     python -m tests.fuzz radiance /tmp/fuzz
 

@@ -1,4 +1,4 @@
-"""Provides the other side of a live input or output, all on loopback."""
+"""This module provides the other side of a live input or output, all on loopback."""
 
 import contextlib
 import http.server

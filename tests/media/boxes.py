@@ -1,4 +1,4 @@
-"""Writes the boxes of QuickTime and HEIF files."""
+"""This module writes the boxes of QuickTime and HEIF files."""
 
 import struct
 

@@ -1,4 +1,4 @@
-"""Makes and reads a clip with closed captions."""
+"""This module makes and reads a clip with closed captions."""
 
 import av
 

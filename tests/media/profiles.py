@@ -1,4 +1,4 @@
-"""Writes ICC profiles, with colour-science's numbers."""
+"""This module writes ICC profiles, with colour-science's numbers."""
 
 import struct
 

@@ -1,4 +1,4 @@
-"""Checks that a converted file is tagged as SDR."""
+"""This module checks that a converted file is tagged as SDR."""
 
 import av
 

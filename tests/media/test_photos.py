@@ -19,8 +19,8 @@ from rtmap.media.sources import stills
 from .. import clips, system
 from ..reference import video
 from . import boxes, profiles
-from .boxes import TILE, box
-from .photos import NITS, SDR, jpeg_with_gain_map
+from .boxes import box
+from .photos import NITS, SDR, jpeg_with_gain_map, tiled
 from .profiles import CURVES, SRGB, profile, table
 
 
@@ -147,25 +147,6 @@ def exif_block(orientation=1):
     exif.get_ifd(0x8769).update({36867: "2024:05:06 07:08:09", 37500: b"private", 40961: 65535})
     exif.get_ifd(0x8825).update({0: b"\2\3\0\0", 1: "N", 2: (48.0, 51.0, 30.0)})
     return exif.tobytes()
-
-
-def tiled(codec, transfer, properties, exif=b""):
-    """Writes a lossless HEIF file of four tiles that extend past the picture."""
-    depth = "yuv444p" if transfer == "sdr" else "yuv444p10le"
-    light, tiles = np.pad(NITS, ((0, 28), (0, 8), (0, 0)), "edge"), []
-    for top, left in np.ndindex(2, 2):
-        part = light[top * TILE :, left * TILE :][:TILE, :TILE]
-        tiles.append(clips.frame(part, transfer, depth))
-    options = ["libx265", "-x265-params", "lossless=1:keyint=1:log-level=none"]
-    if codec == b"av01":
-        options = ["libaom-av1", "-g", 1, "-crf", 0, "-cpu-used", 8]
-    movie = system.ffmpeg("-i", clips.write("tiles.mkv", tiles), "-c:v", *options, "tiles.mp4")
-    data = movie.read_bytes()
-    start = data.rindex(b"av1C" if codec == b"av01" else b"hvcC") - 4
-    configuration = data[start : start + int.from_bytes(data[start : start + 4])]
-    coded = [packet for _, packet in clips.packets(movie, "video")]
-    made = boxes.heif(coded, codec, configuration, (120, 100), (2, 2), properties, exif)
-    return written("in.heic", made)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Writes TIFF files field by field, so that their headers can claim anything."""
+"""This module writes TIFF files field by field, so that their headers can claim anything."""
 
 import struct
 import zlib

@@ -1,4 +1,4 @@
-"""Color Badger."""
+"""This module computes Color Badger."""
 
 import numpy as np
 

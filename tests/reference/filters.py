@@ -1,4 +1,4 @@
-"""Filters over an image's two axes, mirrored at the borders."""
+"""These filters run over an image's two axes, mirrored at the borders."""
 
 import numpy as np
 

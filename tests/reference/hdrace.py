@@ -1,4 +1,4 @@
-"""HD-RACE with sprays at every pixel, and its parts."""
+"""This module computes HD-RACE and its parts, with sprays at every pixel."""
 
 import numpy as np
 

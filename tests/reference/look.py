@@ -1,4 +1,4 @@
-"""The default look on a first frame of graded video. Light is in units of 203 cd/m²."""
+"""This module computes the default look for a first frame. Light is in units of 203 cd/m²."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Multi-scale tone mapping with a visual gamma."""
+"""This module computes multi-scale tone mapping with a visual gamma."""
 
 import numpy as np
 

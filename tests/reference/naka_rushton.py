@@ -1,4 +1,4 @@
-"""Flash, Storm, Dawn and Leap."""
+"""This module computes Flash, Storm, Dawn and Leap."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Edge-preserving iterative Retinex."""
+"""This module computes edge-preserving iterative Retinex."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The standards, and the steps of the fused pass around an operator. Channels come last."""
+"""This module implements the standards and the fused pass's steps. Channels come last."""
 
 import numpy as np
 
