@@ -26,7 +26,7 @@ def checkout(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("origin", system.sampled(["wheel", "git"], "wheel"))
+@pytest.mark.parametrize("origin", ["wheel", "git"])
 @pytest.mark.sweep
 def test_it_converts_offline_without_libgl_or_a_home(origin, checkout, clip, devices, tmp_path):
     package = f"git+{checkout.as_uri()}"

@@ -19,7 +19,7 @@ SAMPLES = {"vulkan": ["storm"], "opengl": ["flash"]}
 
 @pytest.fixture(
     scope="module",
-    params=system.sampled([*SAMPLES, "vulkan-rest", "opengl-rest"], *SAMPLES),
+    params=system.sampled([*SAMPLES, "vulkan-rest", "opengl-rest"], "vulkan"),
 )
 def report(request):
     environment, (backend, _, rest) = dict(os.environ), request.param.partition("-")

@@ -132,7 +132,7 @@ def other_lanes(request, monkeypatch):
     runtime._stop()
 
 
-@pytest.mark.sample(0)
+@pytest.mark.sweep
 def test_the_lane_counts_of_other_processors(other_lanes, monkeypatch):
     for transfer in ("pq", "hlg"):
         test_the_default_look("yuv420p10le", transfer, "bt2020", False, "yuv420p")

@@ -42,7 +42,8 @@ def test_with_bounds_checks(lanes, cases):
     system.run([*PROGRAM, *cases], env=os.environ | settings, cwd=system.ROOT, stdout=DEVNULL)
 
 
-@pytest.mark.parametrize("cases", [FORMATS[:2], pytest.param(FORMATS[2:], marks=SWEEP)])
+@pytest.mark.parametrize("cases", [FORMATS[:2], FORMATS[2:]])
+@pytest.mark.sweep
 def test_with_the_code_that_users_run(cases):
     system.run([*PROGRAM, *cases], cwd=system.ROOT)
 

@@ -133,6 +133,7 @@ def test_no_light_is_black(operator, value):
 
 @every_operator
 @pytest.mark.parametrize("value", [1e-8, 1, 1e12])
+@pytest.mark.sample("auto")
 def test_a_constant_picture_is_an_even_mid_grey(operator, value):
     found = rtmap.tonemap(np.full((32, 48, 3), value, float), operator, backend="cpu")
     assert np.ptp(found) <= 1
@@ -195,6 +196,7 @@ def test_badger_balances_white():
 
 @every_operator
 @pytest.mark.parametrize("primaries", ["bt2020", "p3"])
+@pytest.mark.sample("auto")
 def test_deep_red_stays_red_and_green_stays_green(operator, primaries):
     picture = video.convert(clips.scene(20), "bt709", primaries)
     picture[40:80, 40:80], picture[40:80, 120:160] = (100, 0, 0), (0, 100, 0)

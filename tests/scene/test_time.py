@@ -70,6 +70,7 @@ def test_a_flickering_lamp_does_not_flicker_the_rest(operator):
 
 @every_operator
 @pytest.mark.parametrize(("rows", "columns", "noise"), [(30, 0, 0), (30, 0, 2), (0, 54, 0)])
+@pytest.mark.sample("auto", "hdrace")
 def test_black_bars_change_nothing_and_stay_black(operator, rows, columns, noise):
     margins = ((rows, rows), (columns, columns))
     bars = np.pad(np.zeros(SCENE.shape[:2], bool), margins, constant_values=True)
