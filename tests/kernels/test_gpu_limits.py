@@ -56,6 +56,7 @@ def traced(monkeypatch):
     runtime._stop()
     with runtime.session("cpu") as device:
         device.on_host, device.lanes = False, startup.GPU_LANES
+    monkeypatch.setattr(np, "empty", np.zeros)  # No kernel runs, and stale memory may hold NaNs.
     monkeypatch.setattr(ti, "loop_config", configure)
     monkeypatch.setattr(launch.Launcher, "__call__", trace)
     yield needs
