@@ -108,6 +108,7 @@ def test_a_command_that_ends(command, folder, request, rtmap_command):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a POSIX shell and V4L2")
 @pytest.mark.parametrize("command", commands(endless=True))
+@pytest.mark.sweep
 def test_a_live_command(command, folder, request, server):
     srt = f"127.0.0.1:{system.free_port()}"
     with contextlib.ExitStack() as stack:

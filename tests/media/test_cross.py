@@ -43,7 +43,10 @@ def cell(seed):
 
 
 CELLS = [
-    pytest.param(cell(seed), marks=[pytest.mark.sweep] * (seed >= 8))
+    pytest.param(
+        cell(seed),
+        marks=[pytest.mark.sweep] * (seed >= 3) + [pytest.mark.every_python] * (seed < 8),
+    )
     for seed in sorted({*range(int(os.environ.get("CROSS_CELLS", "48"))), 144})  # AC-3 in AVI.
 ]
 

@@ -77,6 +77,7 @@ def test_the_curve_is_what_the_picture_got(look, transfer):
 
 
 @pytest.mark.parametrize("name", OPERATOR_NAMES)
+@pytest.mark.sample("auto")
 def test_a_tiny_black_picture_has_a_chart(name):
     mapper, frame = rtmap.ToneMapper(name, pixel_format="rgb24"), clips.frame(np.zeros((2, 2, 3)))
     mapper.process(frame)
