@@ -69,6 +69,7 @@
 //!VAR vec4 held_before
 //!VAR vec4 logs
 //!VAR vec4 logs_before
+//!VAR vec4 faded
 //!VAR vec3 curve
 //!VAR float shoulder
 //!VAR vec2 limits
@@ -79,6 +80,7 @@
 //!VAR float own
 //!VAR float motion
 //!VAR float motion_before
+//!VAR float last_shape
 //!VAR float flash_age
 //!VAR float last_time
 //!VAR float maps_keep
@@ -119,7 +121,7 @@
 000000000000000000000000000000000000000000000000000000000000000000000000
 000000000000000000000000000000000000000000000000000000000000000000000000
 000000000000000000000000000000000000000000000000000000000000000000000000
-000000000000000000000000
+0000000000000000000000000000000000000000000000000000000000000000
 
 //!BUFFER RESULT
 //!VAR vec4 last_keys[7200]
@@ -153,12 +155,11 @@ vec3 to_bt709(vec4 coded) {
         -0.1245505, 1.1329, -0.008349423,
         -0.01815076, -0.1005789, 1.11873);
     float value = max(max(rgb.r, rgb.g), max(rgb.b, 1e-9)), edge = value * 0.002;
-    float outside = dot(max(-vec2(rgb.r, min(rgb.g, rgb.b)), 0.0), vec2(0.35, 0.72));
-    rgb.b -= max(outside - max(rgb.b, 0.0), 0.0);
-    rgb.g += max(-rgb.r * 0.8 - max(rgb.g, 0.0), 0.0);
     float beyond = max(edge - min(min(rgb.r, rgb.g), rgb.b), 0.0);
-    float grey = beyond * beyond / (edge + beyond);
-    return (rgb + grey) * value / (value + grey * (1.0 - 0.4));
+    float share = beyond / (value * 0.1 + beyond), grey = beyond * share;
+    float outside = dot(max(-vec2(rgb.r, min(rgb.g, rgb.b)), 0.0), vec2(0.28, 0.42));
+    rgb.b -= max(outside * share - max(rgb.b, 0.0), 0.0);
+    return max(rgb + grey, edge * edge / (edge + beyond)) * value / (value + grey * (1.0 - 0.4));
 }
 
 float largest(vec3 rgb) { return max(max(rgb.r, rgb.g), max(rgb.b, 1e-9)); }
@@ -269,7 +270,8 @@ bool advance() {
         for (int i = 0; i < 64; i++) signature_before[i] = signature[i];
     }
     bool cut = abs(middle_change) > 2.5
-        || shape > max(0.6, 3.0 * motion);
+        || shape > max(0.6, 3.0 * max(motion, last_shape));
+    last_shape = cut ? 0.0 : shape;
     motion = mix(shape, motion, exp(-seconds / 0.15));
     find_pace(cut);
     return !cut;
@@ -366,7 +368,10 @@ void grade(vec3 fitted, float smoothed_key, float scale) {
 // Smooths as rtmap/scene/temporal.py does, but the long mean that holds the curve is a filter.
 void plan(Percentiles tones) {
     float kept = keep > 0.0 ? pow(keep, min(pace, 4.0)) : 0.0;
-    vec4 fitted = vec4(mix(fit(tones), targets.xyz, fading_out), target_key);
+    vec3 own_fit = fit(tones);
+    vec3 released = own_fit + (keep > 0.0 ? faded.xyz * exp(-seconds / 0.25) : vec3(0));
+    vec4 fitted = vec4(mix(released, targets.xyz, keep > 0.0 ? fading_out : 0.0), target_key);
+    faded.xyz = fitted.xyz - own_fit;
     lags = (lags + (targets - fitted) / pace) * kept;
     targets = fitted;
     vec4 smoothed = fitted + lags;
@@ -541,12 +546,11 @@ vec3 to_bt709(vec4 coded) {
         -0.1245505, 1.1329, -0.008349423,
         -0.01815076, -0.1005789, 1.11873);
     float value = max(max(rgb.r, rgb.g), max(rgb.b, 1e-9)), edge = value * 0.002;
-    float outside = dot(max(-vec2(rgb.r, min(rgb.g, rgb.b)), 0.0), vec2(0.35, 0.72));
-    rgb.b -= max(outside - max(rgb.b, 0.0), 0.0);
-    rgb.g += max(-rgb.r * 0.8 - max(rgb.g, 0.0), 0.0);
     float beyond = max(edge - min(min(rgb.r, rgb.g), rgb.b), 0.0);
-    float grey = beyond * beyond / (edge + beyond);
-    return (rgb + grey) * value / (value + grey * (1.0 - 0.4));
+    float share = beyond / (value * 0.1 + beyond), grey = beyond * share;
+    float outside = dot(max(-vec2(rgb.r, min(rgb.g, rgb.b)), 0.0), vec2(0.28, 0.42));
+    rgb.b -= max(outside * share - max(rgb.b, 0.0), 0.0);
+    return max(rgb + grey, edge * edge / (edge + beyond)) * value / (value + grey * (1.0 - 0.4));
 }
 
 float largest(vec3 rgb) { return max(max(rgb.r, rgb.g), max(rgb.b, 1e-9)); }
@@ -603,12 +607,11 @@ vec3 to_bt709(vec4 coded) {
         -0.1245505, 1.1329, -0.008349423,
         -0.01815076, -0.1005789, 1.11873);
     float value = max(max(rgb.r, rgb.g), max(rgb.b, 1e-9)), edge = value * 0.002;
-    float outside = dot(max(-vec2(rgb.r, min(rgb.g, rgb.b)), 0.0), vec2(0.35, 0.72));
-    rgb.b -= max(outside - max(rgb.b, 0.0), 0.0);
-    rgb.g += max(-rgb.r * 0.8 - max(rgb.g, 0.0), 0.0);
     float beyond = max(edge - min(min(rgb.r, rgb.g), rgb.b), 0.0);
-    float grey = beyond * beyond / (edge + beyond);
-    return (rgb + grey) * value / (value + grey * (1.0 - 0.4));
+    float share = beyond / (value * 0.1 + beyond), grey = beyond * share;
+    float outside = dot(max(-vec2(rgb.r, min(rgb.g, rgb.b)), 0.0), vec2(0.28, 0.42));
+    rgb.b -= max(outside * share - max(rgb.b, 0.0), 0.0);
+    return max(rgb + grey, edge * edge / (edge + beyond)) * value / (value + grey * (1.0 - 0.4));
 }
 
 float largest(vec3 rgb) { return max(max(rgb.r, rgb.g), max(rgb.b, 1e-9)); }
@@ -637,7 +640,8 @@ void hook() {
     float top = value * gain, least = min(min(shown.r, shown.g), shown.b);
     float over = max(top - shoulder, 0.0), paleness = min(least / top / 0.04, 1.0);
     float hot = mix(3.4, 1.5, paleness);
-    float heat = max(dot(rgb, vec3(0.2126, 0.7152, 0.0722)) / max(curve.x, 1.0) - hot, 0.0) * top;
+    float heat = max(dot(rgb, vec3(0.2126, 0.7152, 0.0722)) - hot, 0.0) * top;
+    heat *= min(heat * 0.6, 1.0);
     float white = over * least * 2.0 + heat * 0.1;
     float lack = (top - shown.b) / (top + white);
     shown.b -= white * 0.45 * lack * lack;

@@ -87,7 +87,7 @@ class Input(NamedTuple):
             return
         parts, rows = [], zip(Signal._fields, self.signal, self.tags, _CODES, strict=True)
         for name, value, code, known in rows:
-            why = f"tag {code}" if code in known else "assumed"
+            why = f"tag {code}" if code in known else f"assumed; tag {code}"
             if getattr(self.overrides, name, None):
                 why = f"--input-{name}"
             parts.append(f"{name} {value} ({'the pixel format' if value == 'rgb' else why})")

@@ -93,10 +93,10 @@ class Lookahead:
 
     def _reach(self, frame: _WaitingFrame, frame_seconds: float) -> float:
         """Gives the seconds of look-ahead that fit into memory."""
-        reach = max(MOST_BYTES // frame.size_bytes - 1, 0) * frame_seconds
-        if reach < self._seconds:
-            self._pipeline.say("the look-ahead is shortened, to hold its frames in 400 MB")
-        return min(reach, self._seconds)
+        frames = max(MOST_BYTES // frame.size_bytes - 1, 0)
+        if frames * frame_seconds < self._seconds:
+            self._pipeline.say(f"the look-ahead is shortened to {frames} frames, to fit in 400 MB")
+        return min(frames * frame_seconds, self._seconds)
 
     def _release(self) -> Item:
         first = self._items.popleft()

@@ -66,7 +66,9 @@ class Smoother:
 
         They are let go by degrees, since the fade may turn out to be a dissolve to a dark scene.
         """
-        rest = math.exp(-self._step.seconds / _RELEASE_SECONDS) if self._seconds else 0.0
+        if not self._seconds:
+            return list(values)
+        rest = math.exp(-self._step.seconds / _RELEASE_SECONDS)
         last = zip(values, *self._state.get("fading", (values, values)), strict=True)
         kept = [mix(x + (old - own) * rest, old, self._step.fading_out) for x, own, old in last]
         self._state["fading"] = values, kept

@@ -1,5 +1,6 @@
 """`--verbose` says what was chosen, shows FFmpeg's log, and gives no secret away."""
 
+import gc
 import json
 import logging
 import os
@@ -54,6 +55,7 @@ def test_a_track_that_is_not_asked_for(film, rtmap_command):
 
 @pytest.mark.parametrize("output", ["out.mp4", "out%03d.jpg"])
 def test_nothing_is_said_for_each_frame(output, clip, rtmap_command):
+    gc.collect()  # An earlier test's x264 prints its statistics when it is freed.
     short, long = (
         rtmap_command("convert", clip, output, "-y", "--verbose", "--duration", seconds).err
         for seconds in (0.2, 1)
@@ -189,3 +191,19 @@ def test_secrets_outside_urls(line, expected):
     options = {"headers": "Authorization: Bearer abcdefghijklmnopqrst", "rtsp_transport": "tcp"}
     redactor.learn(["rtmp://ann:p' w@cam/live/k%2By"], options)
     assert redactor.redact(line) == expected
+
+
+@pytest.mark.sample(0)
+@pytest.mark.parametrize("scheme", ["rtmp", "rtsp"])
+def test_the_senders_own_log_has_no_secret(scheme, server, tmp_path):
+    url = server.url(scheme, "live/s3cr3t").replace("//", "//ann:hunter2@") + "?token=t0ken"
+    film = beacon.make(tmp_path / "a.mp4", 1, video=beacon.H264)
+    printed = system.run([*system.RTMAP, "convert", film, url, "--verbose"], status=None).stderr
+    assert b"[tcp @" in printed
+    assert not [word for word in (b"s3cr3t", b"t0ken", b"hunter2") if word in printed]
+
+
+def test_it_names_the_look(clip, rtmap_command):
+    printed = rtmap_command("convert", clip, "a.mp4", "--verbose").err
+    assert "look: flash (auto" in printed
+    assert "look-ahead: 0.5 s" in printed
