@@ -142,9 +142,8 @@ vec3 to_bt709(vec4 coded) {
         -0.01815076, -0.1005789, 1.11873);
     float value = max(max(rgb.r, rgb.g), max(rgb.b, 1e-9)), edge = value * 0.002;
     float beyond = max(edge - min(min(rgb.r, rgb.g), rgb.b), 0.0);
-    float share = beyond / (value * 0.1 + beyond), grey = beyond * share;
-    float outside = dot(max(-vec2(rgb.r, min(rgb.g, rgb.b)), 0.0), vec2(0.28, 0.42));
-    rgb.b -= max(outside * share - max(rgb.b, 0.0), 0.0);
+    float grey = beyond * beyond / (value * 0.1 + beyond);
+    rgb.gb -= max(grey * vec2(0.4, 0.27) - max(rgb.gb, 0.0), 0.0);
     return max(rgb + grey, edge * edge / (edge + beyond)) * value / (value + grey * (1.0 - 0.4));
 }
 
@@ -532,9 +531,8 @@ vec3 to_bt709(vec4 coded) {
         -0.01815076, -0.1005789, 1.11873);
     float value = max(max(rgb.r, rgb.g), max(rgb.b, 1e-9)), edge = value * 0.002;
     float beyond = max(edge - min(min(rgb.r, rgb.g), rgb.b), 0.0);
-    float share = beyond / (value * 0.1 + beyond), grey = beyond * share;
-    float outside = dot(max(-vec2(rgb.r, min(rgb.g, rgb.b)), 0.0), vec2(0.28, 0.42));
-    rgb.b -= max(outside * share - max(rgb.b, 0.0), 0.0);
+    float grey = beyond * beyond / (value * 0.1 + beyond);
+    rgb.gb -= max(grey * vec2(0.4, 0.27) - max(rgb.gb, 0.0), 0.0);
     return max(rgb + grey, edge * edge / (edge + beyond)) * value / (value + grey * (1.0 - 0.4));
 }
 
@@ -593,9 +591,8 @@ vec3 to_bt709(vec4 coded) {
         -0.01815076, -0.1005789, 1.11873);
     float value = max(max(rgb.r, rgb.g), max(rgb.b, 1e-9)), edge = value * 0.002;
     float beyond = max(edge - min(min(rgb.r, rgb.g), rgb.b), 0.0);
-    float share = beyond / (value * 0.1 + beyond), grey = beyond * share;
-    float outside = dot(max(-vec2(rgb.r, min(rgb.g, rgb.b)), 0.0), vec2(0.28, 0.42));
-    rgb.b -= max(outside * share - max(rgb.b, 0.0), 0.0);
+    float grey = beyond * beyond / (value * 0.1 + beyond);
+    rgb.gb -= max(grey * vec2(0.4, 0.27) - max(rgb.gb, 0.0), 0.0);
     return max(rgb + grey, edge * edge / (edge + beyond)) * value / (value + grey * (1.0 - 0.4));
 }
 

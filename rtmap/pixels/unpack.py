@@ -37,12 +37,14 @@ GAMUT_KNEE = 0.002
 """Wide-gamut colours are compressed where their smallest channel is under this share of their
 largest. Less would leave flat patches outside BT.709; more would pale colours inside it."""
 _NO_KNEE = 1e-6
-_BLUE_FOR_RED, _BLUE_FOR_OTHERS = 0.28, 0.42
-"""A colour loses this much blue for each unit of negative red, and of negative green or blue. The
-edges of BT.2020 and P3 then keep their hue, as CAM16 measures it."""
 _GREY_ONSET = 0.1
 """A colour that lies this share of its largest channel outside gets half of the grey that it lacks.
-With 0, a channel near zero rises so steeply that deep blue light breaks into patches."""
+With 0, a channel near zero rises so steeply that the gamut's edge shows as a contour."""
+_BLUE_WITHHELD = 0.27
+"""A colour with no blue gets this share (0..1) less blue than grey. The edges of BT.2020 and P3
+then keep their hue, as CAM16 measures it."""
+_GREEN_WITHHELD = 0.4
+"""A colour with no green gets this share (0..1) less green, or deep blue would have azure spots."""
 _GREY_KEPT = 0.4
 """This share (0..1) of the added grey brightens a colour, so that colours which differ only in
 purity stay distinct."""
@@ -274,11 +276,9 @@ def _into_gamut(knee: Values, red: Values, green: Values, blue: Values, value: V
     edge = value * knee
     beyond = np.maximum(edge - smallest([red, green, blue]), 0)
     floor = edge - edge * beyond / (edge + beyond)
-    share = beyond / (value * _GREY_ONSET + beyond)
-    no_red, no_other = at_least(red * -1, 0), at_least(np.minimum(green, blue) * -1, 0)
-    outside = (no_red * _BLUE_FOR_RED + no_other * _BLUE_FOR_OTHERS) * share
-    blue = blue - at_least(outside - at_least(blue, 0), 0)
-    grey = beyond * share
+    grey = beyond * beyond / (value * _GREY_ONSET + beyond)
+    blue = blue - at_least(grey * _BLUE_WITHHELD - at_least(blue, 0), 0)
+    green = green - at_least(grey * _GREEN_WITHHELD - at_least(green, 0), 0)
     unwanted = grey * (1 - _GREY_KEPT)
     gain = 1 - unwanted / (unwanted + value)
     return [np.maximum(x + grey, floor) * gain for x in (red, green, blue, value)]

@@ -21,7 +21,7 @@ _FASTEST_PACE = 4.0
 _HOLD_TIME_CONSTANTS, _LONGEST_HOLD_SECONDS = 6, 5.0
 """A curve is held at its mean over this span. A cluster's pieces read further back than this."""
 _RELEASE_SECONDS = 0.25
-"""A curve that a fade has held is let go with this time constant. Less would brighten a dissolve."""
+"""A curve that a fade held is let go with this time constant. Less would brighten a dissolve."""
 _WINDOW_TAPER = 0.25
 """A window's weights fall to zero over this share of its reach."""
 

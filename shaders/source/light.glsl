@@ -15,9 +15,8 @@ vec3 to_bt709(vec4 coded) {
     vec3 rgb = to_light(coded) * mat3(${TO_BT709});
     float value = max(max(rgb.r, rgb.g), max(rgb.b, 1e-9)), edge = value * ${GAMUT_KNEE};
     float beyond = max(edge - min(min(rgb.r, rgb.g), rgb.b), 0.0);
-    float share = beyond / (value * ${GREY_ONSET} + beyond), grey = beyond * share;
-    float outside = dot(max(-vec2(rgb.r, min(rgb.g, rgb.b)), 0.0), vec2(${BLUE_FOR_RED}, ${BLUE_FOR_OTHERS}));
-    rgb.b -= max(outside * share - max(rgb.b, 0.0), 0.0);
+    float grey = beyond * beyond / (value * ${GREY_ONSET} + beyond);
+    rgb.gb -= max(grey * vec2(${GREEN_WITHHELD}, ${BLUE_WITHHELD}) - max(rgb.gb, 0.0), 0.0);
     return max(rgb + grey, edge * edge / (edge + beyond)) * value / (value + grey * (1.0 - ${GREY_KEPT}));
 }
 

@@ -301,7 +301,8 @@ def test_the_notes_are_those_of_one_process(cluster, tmp_path, caplog):
 
 
 def test_an_unlike_encoder_is_found_before_the_work(cluster, film, tmp_path, monkeypatch):
-    monkeypatch.setattr(VideoEncoder, "header", b"another release's")
+    header = property(lambda _: b"another release's", lambda *_: None)
+    monkeypatch.setattr(VideoEncoder, "header", header, raising=False)
     monkeypatch.setattr(distributed.Client, "submit", lambda *_, **__: pytest.fail("work began"))
     with pytest.raises(rtmap.RtmapError, match="a worker's libx265 is unlike this machine's"):
         rtmap.convert(film, tmp_path / "out.mp4", cluster=cluster.scheduler_address, codec="hevc")

@@ -93,7 +93,7 @@ def test_saturated_colours_keep_their_hue_and_gradation(primaries):
         turn = hue_degrees(shown_light(found), "bt709") - hue_degrees(patches, primaries)
         turn = abs((turn + 180) % 360 - 180).max(axis=1)
         # BT.2020's blue stays near BT.709's, as the next test needs.
-        assert turn[0] < (9 if primaries == "bt2020" else 2)
+        assert turn[0] < (10 if primaries == "bt2020" else 2)
         assert turn[1:].max() < 2
         assert abs(np.diff(found, axis=1)).max(axis=2).min() > 0.25
 

@@ -101,14 +101,14 @@ def left_sited(chroma, down, across):
 
 
 def into_gamut(rgb, knee=0.002):
-    """Takes blue for the hue's sake, adds grey, and raises what is still too low."""
+    """Withholds some blue and green, adds grey, and raises what is still too low."""
     red, green, blue = np.moveaxis(rgb, -1, 0)
     value = np.maximum(rgb.max(-1), 1e-14)
     edge = value * knee
     low = np.minimum(rgb.min(-1), edge)
-    share = (edge - low) / (edge - low + 0.1 * value)
-    outside = -0.28 * np.minimum(red, 0) - 0.42 * np.minimum(green, blue).clip(None, 0)
-    blue, grey = blue - (outside * share - blue.clip(0)).clip(0), (edge - low) * share
+    grey = (edge - low) ** 2 / (edge - low + 0.1 * value)
+    blue = blue - (0.27 * grey - blue.clip(0)).clip(0)
+    green = green - (0.4 * grey - green.clip(0)).clip(0)
     raised = np.maximum(np.array([red, green, blue]) + grey, edge**2 / (2 * edge - low))
     return np.moveaxis(raised * value / (value + 0.6 * grey), 0, -1)
 
