@@ -1,4 +1,4 @@
-"""What cutting a video into pieces costs: python benchmarks/chunks.py HDR_CLIP
+"""Times cutting a video into pieces: python benchmarks/chunks.py HDR_CLIP [ROUNDS]
 
 One worker does all the pieces, so the difference from a single pass is the overhead alone.
 """
@@ -17,10 +17,10 @@ from common import repeated, table
 import rtmap
 
 CLIP_SECONDS, FILM_SECONDS = 120, 7200
-CHUNKS, ROUNDS = (60, 20), 3
+CHUNKS = (60, 20)
 
 
-def main(source: Path, folder: Path, address: str) -> None:
+def main(source: Path, folder: Path, address: str, round_count: int = 3) -> None:
     with av.open(source) as container:
         frames = round(CLIP_SECONDS * (container.streams.video[0].average_rate or 25))
     clip, output = repeated(source, frames, folder / "long.mp4"), folder / "out.mp4"
@@ -37,7 +37,7 @@ def main(source: Path, folder: Path, address: str) -> None:
     in_pieces(source, 60)  # Each process loads its kernel before it is timed.
     rtmap.convert(source, output, overwrite=True)
     singles, costs = [], []
-    for _ in range(ROUNDS):
+    for _ in range(round_count):
         start = time.perf_counter()
         rtmap.convert(clip, output, overwrite=True)
         singles.append(time.perf_counter() - start)
@@ -66,4 +66,4 @@ if __name__ == "__main__":
             host="127.0.0.1", n_workers=1, threads_per_worker=1, scheduler_kwargs=private
         ) as cluster,
     ):
-        main(Path(sys.argv[1]), Path(scratch), cluster.scheduler_address)
+        main(Path(sys.argv[1]), Path(scratch), cluster.scheduler_address, *map(int, sys.argv[2:]))
