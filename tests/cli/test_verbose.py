@@ -136,7 +136,7 @@ def test_a_server_that_refuses_the_key(address, server, rtmap_command):
 
 
 @pytest.mark.parametrize("scheme", ["rtmp", "rtsp"])
-@pytest.mark.sample("rtsp")
+@pytest.mark.sweep
 def test_a_stream_from_a_server_and_back(scheme, server, tmp_path):
     source, target = (server.url(scheme, f"live/s3cr3t{name}") for name in ("IN", "OUT"))
     with counterparts.sending(beacon.make(tmp_path / "a.mp4", 60, video=beacon.H264), source):

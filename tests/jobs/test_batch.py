@@ -200,6 +200,7 @@ print([helpers.index(pid) for pid in helpers], psutil.Process().children())
 """
 
 
+@pytest.mark.sweep
 def test_a_file_that_kills_its_process_costs_only_that_file(clip, tmp_path):
     (tmp_path / "in").mkdir()
     for name in "abc":

@@ -22,6 +22,8 @@ from ..system import RTMAP
 from . import counterparts
 
 
+@pytest.mark.sweep
+@pytest.mark.every_python
 def test_a_file_goes_out_in_real_time_and_outlives_its_server(server, signal_clip, tmp_path):
     url = server.url("rtmp", "live/out")
     server.stop()
@@ -50,6 +52,8 @@ def test_a_server_that_stays_away_is_given_up(server, signal_clip):
         rtmap.convert(signal_clip, server.url("rtsp", "a"), reconnect=0.5)
 
 
+@pytest.mark.sweep
+@pytest.mark.every_python
 def test_tls_is_written_and_read(signal_clip, tmp_path, rtmap_command, monkeypatch):
     keys = ["-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", "-subj", "/CN=test"]
     keys += ["-addext", "subjectAltName=IP:127.0.0.1"]

@@ -44,6 +44,7 @@ def has_histogram(picture):
     return has_colours(picture, 0.75, BANDS[4:8]) and rises
 
 
+@pytest.mark.sweep
 def test_a_file_plays_to_its_end_and_no_operator_compiles_on_the_way(clip, rtmap_command):
     shown, dropped = re.search(
         r"(\d+) frames shown, (\d+) dropped", rtmap_command("preview", clip, "--http", 0).err
@@ -106,7 +107,7 @@ def test_the_window_and_its_keys(display, long_clip, tmp_path):
 
 
 @pytest.mark.parametrize("command", [[*RTMAP, "preview"], [sys.executable, "demos/camera.py"]])
-@pytest.mark.sample(0)
+@pytest.mark.sweep
 def test_windows_use_the_systems_x11(command, display, clip, tmp_path):
     """With OpenCV's copy, events are lost now and then, and the window stays black."""
     logging = {"LD_DEBUG": "bindings", "LD_DEBUG_OUTPUT": str(tmp_path / "loader")}
